@@ -1,0 +1,3 @@
+from gwbridge.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The compiled bridge, as Python sees it."""

@@ -1,0 +1,1 @@
+"""Tuning AD99's settings to a target QBO."""

@@ -1,0 +1,1 @@
+"""The column data set: reading, labelling and augmenting."""

@@ -1,0 +1,1 @@
+"""Namelists, attaching to MiMA and running models."""

@@ -1,0 +1,1 @@
+"""Networks, training, the emulator file and evaluation."""

@@ -1,0 +1,45 @@
+"""What an emulator file says, apart from its TorchScript."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gwbridge.emulator.plain import LayeredNetwork
+
+PlainNetwork = LayeredNetwork
+
+
+@dataclass(frozen=True)
+class BiasTable:
+    """Profiles to add to a prediction, by the wind range of the component that it is for.
+
+    Bin n holds edges[n] <= range < edges[n + 1]. The first and last bins extend without end.
+    """
+
+    edges: np.ndarray  # (bins + 1,), rising, m/s
+    profiles: np.ndarray  # (bins, levels), m/s2
+
+
+@dataclass(frozen=True)
+class Guard:
+    """Predicts a sample's absolute error (m/s2) as the one output of `network`."""
+
+    network: LayeredNetwork
+    threshold: float  # m/s2: a column falls back where either component's error is above it
+
+
+@dataclass(frozen=True)
+class Contents:
+    architecture: str
+    members: tuple[PlainNetwork, ...]  # averaged; none for TorchScript made elsewhere
+    inputs: tuple[str, ...]  # the arguments of `forward`, from `features.inputs_for`
+    pfull: np.ndarray  # the training grid, hPa for a surface pressure of 1000 hPa
+    settings: Mapping[str, float]  # every AD99 setting of the training data
+    # Least and greatest training value by input: (2, levels) for a profile, (2,) for a scalar.
+    ranges: Mapping[str, np.ndarray]
+    any_grid: bool = False
+    bias: BiasTable | None = None
+    guard: Guard | None = None
+    training: Mapping[str, Any] = field(default_factory=dict)  # provenance, stored as JSON
