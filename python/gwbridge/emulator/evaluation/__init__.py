@@ -1,0 +1,1 @@
+"""Offline errors of emulators."""
