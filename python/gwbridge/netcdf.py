@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import netCDF4
 import numpy as np
 
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
+
+if TYPE_CHECKING:  # loaded on use, so that a record in text does not wait for it
+    import netCDF4
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _NETCDF_NAME = re.compile(r"[^.].*\.(nc4?|cdf)(\.\d{4,})?", re.IGNORECASE)
@@ -65,8 +67,10 @@ def files_under(folder: PathLike) -> list[Path]:
     return sorted(path for path in found if _NETCDF_NAME.fullmatch(path.name) and path.is_file())
 
 
-def open_file(path: PathLike) -> netCDF4.Dataset:
+def open_file(path: PathLike) -> "netCDF4.Dataset":
     """Open a file, to be closed by the caller. Its variables give raw values: see `read`."""
+    import netCDF4
+
     try:
         if not is_netcdf(path):
             raise GwbridgeError(f"{path} is not a netCDF file. Check the path.")
@@ -90,7 +94,7 @@ def open_file(path: PathLike) -> netCDF4.Dataset:
     return dataset
 
 
-def _classic_size(dataset: netCDF4.Dataset) -> int:
+def _classic_size(dataset: "netCDF4.Dataset") -> int:
     """The least size in bytes of a whole file, by the grammar of the classic format."""
 
     def counted(value: Any) -> int:
@@ -107,11 +111,13 @@ def _classic_size(dataset: netCDF4.Dataset) -> int:
     return size
 
 
-def read(variable: netCDF4.Variable, index: Any = ...) -> np.ndarray:
+def read(variable: "netCDF4.Variable", index: Any = ...) -> np.ndarray:
     """Part of a variable of an `open_file` data set: unpacked, with NaN where values are missing.
 
     `valid_range` is ignored, because packed MiMA output gives it in unpacked units.
     """
+    import netCDF4
+
     try:
         raw = np.asarray(variable[index])
     except (OSError, RuntimeError) as error:
@@ -125,7 +131,7 @@ def read(variable: netCDF4.Variable, index: Any = ...) -> np.ndarray:
 
 def unpack(raw: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
     """Stored values as physical ones, by the CF attributes for packing and missing values."""
-    values = raw.astype(np.float32 if raw.dtype == np.float32 else np.float64)
+    values: np.ndarray = raw.astype(np.float32 if raw.dtype == np.float32 else np.float64)
     for name in ("_FillValue", "missing_value"):
         for mark in np.atleast_1d(attributes.get(name, [])):
             if isinstance(mark, np.number):
