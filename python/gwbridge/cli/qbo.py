@@ -9,6 +9,7 @@ import typer
 
 from gwbridge.cli.output import JsonFlag, print_json, print_table, stdout
 from gwbridge.errors import GwbridgeError
+from gwbridge.figures import check_figure_path
 
 _METHOD, _READING = "Method", "Where a file leaves doubt"
 
@@ -80,10 +81,10 @@ def command(
 ) -> None:
     """Measure the period and amplitude of the QBO."""
     from gwbridge import qbo
-    from gwbridge.qbo import plots, summary
+    from gwbridge.qbo import summary
 
     if plot:
-        plots.check_plot_path(plot)
+        check_figure_path(plot)
     found = qbo.measure(files, **given(options))
     if plot:
         qbo.plot(found, plot)

@@ -1,12 +1,11 @@
 """The time-height section of a measured record."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from gwbridge.errors import GwbridgeError
-from gwbridge.files import PathLike, replacing
+from gwbridge.figures import save_figure
+from gwbridge.files import PathLike
 from gwbridge.qbo.measurement import Measurement
 from gwbridge.qbo.options import Phase
 from gwbridge.qbo.summary import headline
@@ -15,8 +14,8 @@ from gwbridge.qbo.transitions import onsets
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.contour import QuadContourSet
+    from matplotlib.figure import Figure
 
-_FORMATS = (".png", ".pdf", ".svg")
 _MOST_TIMES_DRAWN = 2000
 _PRESSURE_TICKS = (0.1, 0.3, 1, 2, 3, 5, 10, 20, 30, 50, 70, 100, 200, 300, 500, 1000)
 _MARKERS = {"westerly": ("^", "black"), "easterly": ("v", "white")}
@@ -100,21 +99,18 @@ def _filled_in_height(levels: np.ndarray, section: np.ndarray) -> np.ndarray:
     return section
 
 
-def check_plot_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in _FORMATS:
-        raise GwbridgeError(f"Cannot plot to {path}. End its name in {', '.join(_FORMATS)}.")
+def section_figure(measurement: Measurement, limit: float | None = None) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    axes = figure.subplots()
+    if contours := draw_section(axes, measurement, limit=limit):
+        figure.colorbar(contours, label=WIND_LABEL, pad=0.015)
+    axes.set_title(headline(measurement).replace("+-", "±"), loc="left", fontsize=10, pad=10)
+    axes.legend(loc="upper right", bbox_to_anchor=(1, -0.07), ncols=2, frameon=False, fontsize=9)
+    return figure
 
 
 def plot(measurement: Measurement, path: PathLike) -> None:
     """Write the time-height section as PNG, PDF or SVG, by the suffix of `path`."""
-    check_plot_path(path)
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
-    axes = figure.subplots()
-    if contours := draw_section(axes, measurement):
-        figure.colorbar(contours, label=WIND_LABEL, pad=0.015)
-    axes.set_title(headline(measurement), loc="left", fontsize=10, pad=10)
-    figure.legend(loc="outside lower right", ncols=2, frameon=False)
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=150, format=Path(path).suffix[1:].lower())
+    save_figure(section_figure(measurement), path)

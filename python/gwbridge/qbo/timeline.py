@@ -175,8 +175,11 @@ def align(
     if slots[-1]:
         step = float(ordered[-1] - ordered[0]) / int(slots[-1])
     grid = Timeline(float(ordered[0]), step, int(slots[-1]) + 1, calendar)
-    if np.abs(ordered - grid.start - slots * step).max() > 1.6 * _STRAY * step:
-        worst = int(np.argmax(np.abs(strides - np.round(strides))))
+    # Times that share a slot must be true repeats, so there the tolerance is much tighter.
+    strays = np.abs(strides - np.round(strides)) * np.where(strides < 0.5, 10, 1)
+    drift = np.abs((ordered - grid.start) / step - slots)
+    if strays.max() > _STRAY or drift.max() > 2 * _STRAY:
+        worst = int(np.argmax(strays))
         raise GwbridgeError(
             f"{names[np.searchsorted(ends, order[worst], side='right')]}: the times are not "
             f"evenly spaced, as at {grid.date(ordered[worst])}. Give files of one sampling, "

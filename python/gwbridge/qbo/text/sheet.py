@@ -23,7 +23,9 @@ _MARKS = (
 _LONGEST_LINE = 10_000
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?")
-_DATE_LIKE = re.compile(r"(\d+|[a-z]+)([-/. ]+(\d+|[a-z]+)){1,2}([ t]\d+:[\d:.+z]+)?")
+_DATE_LIKE = re.compile(
+    r"(\d+([-/.]\d+){1,2}|(\d+[-/. ]+)?[a-z]+([-/., ]+\d+){0,2})([ t]\d+:[\d:.+z]+)?"
+)
 _NO_VALUE = re.compile(r"|-+|\.|\*+|nan|n/?a|null|none|missing|[-+]?inf(inity)?|#.*")
 _MISSING_MARK = re.compile(r"-?9{3,}([.,][09]*)?|-99[.,]9+0*")
 # Between blanks: a minus sign after a digit starts a new decimal field ("11.27-999.90"), while
@@ -144,5 +146,5 @@ def _share_readable(lines: list[str], separator: str) -> float:
         cells = [cell for cell in _split(line, separator) if cell]
         if len(cells) > 1:
             readable = sum(bool(_NUMBER.fullmatch(c) or _DATE_LIKE.fullmatch(c)) for c in cells)
-            total += readable / len(cells)
+            total += (readable + 0.01) / len(cells)
     return total

@@ -1,0 +1,80 @@
+"""Differences of means between two runs: Welch's test, and the length of run that it needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+POWER = 0.8
+"""The chance of detection for which the length of run is worked out."""
+
+_MOST_SAMPLES = 1e6
+_ROUNDING = 1e-6
+"""No mean is known better than this, in months, m/s or K, however regular its samples."""
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A run's mean less the control's, with its confidence interval."""
+
+    value: float
+    low: float
+    high: float
+    p_value: float
+    significant: bool
+    years_to_detect: float | None
+    """How long both runs must be to show a difference this large. None if they already do, or if
+    it is too near zero for any run."""
+
+
+def welch(
+    value: np.ndarray, variances: Sequence[np.ndarray], counts: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The standard error, degrees of freedom and two-sided p of a difference of two means."""
+    from scipy.special import stdtr
+
+    shares = [np.maximum(v / n, _ROUNDING**2) for v, n in zip(variances, counts, strict=True)]
+    total = shares[0] + shares[1]
+    freedom = total**2 / (shares[0] ** 2 / (counts[0] - 1) + shares[1] ** 2 / (counts[1] - 1))
+    return np.sqrt(total), freedom, 2 * stdtr(freedom, -np.abs(value) / np.sqrt(total))
+
+
+def samples_to_detect(value: float, variance_sum: float, alpha: float) -> int | None:
+    """How many samples each run needs for a difference of `value` to be found with `POWER`."""
+    from scipy.special import ndtri, stdtrit
+
+    if abs(value) <= _ROUNDING:
+        return None
+    noise = variance_sum / value**2
+    count = max(2, math.ceil((ndtri(1 - alpha / 2) + ndtri(POWER)) ** 2 * noise))
+    if count > _MOST_SAMPLES:
+        return None
+    while count < stdtrit(2 * count - 2, [1 - alpha / 2, POWER]).sum() ** 2 * noise:
+        count += 1
+    return count
+
+
+def difference(
+    control: Sequence[float], run: Sequence[float], alpha: float, years_a_cycle: float
+) -> Difference | None:
+    """Compare a figure that each cycle has. None unless both runs have two cycles or more."""
+    from scipy.special import stdtrit
+
+    if min(len(control), len(run)) < 2:
+        return None
+    value = float(np.mean(run) - np.mean(control))
+    variances = [np.asarray(np.var(one, ddof=1)) for one in (control, run)]
+    error, freedom, p = welch(np.asarray(value), variances, [*np.array([len(control), len(run)])])
+    margin = float(stdtrit(freedom, 1 - alpha / 2) * error)
+    cycles = None if p < alpha else samples_to_detect(value, float(sum(variances)), alpha)
+    # The part cycles at a record's two ends come to one cycle on average.
+    years = None if cycles is None else (cycles + 1) * years_a_cycle
+    return Difference(value, value - margin, value + margin, float(p), bool(p < alpha), years)
+
+
+def discoveries(p_values: np.ndarray, alpha: float) -> np.ndarray:
+    """Which of many tests to believe, at a false discovery rate (Benjamini and Hochberg)."""
+    ordered = np.sort(p_values[np.isfinite(p_values)])
+    passing = ordered[ordered <= alpha * np.arange(1, len(ordered) + 1) / len(ordered)]
+    return p_values <= passing.max(initial=-1.0)
