@@ -1,2 +1,26 @@
 cmake_minimum_required(VERSION 3.20)
-project(gwbridge LANGUAGES CXX)
+file(STRINGS pyproject.toml version REGEX "^version = ")
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(gwbridge VERSION ${version} LANGUAGES CXX)
+
+option(GWBRIDGE_WERROR "Treat warnings as errors" OFF)
+option(GWBRIDGE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(GWBRIDGE_COLUMN_MODEL "Build the column model, which needs a Fortran compiler" ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+# Without contraction, arithmetic is the same on every processor and in every inlined copy.
+add_compile_options(
+  "$<$<COMPILE_LANG_AND_ID:CXX,GNU,Clang>:-Wall;-Wextra;-ffp-contract=off;-fno-math-errno>"
+  "$<$<COMPILE_LANG_AND_ID:Fortran,GNU>:-Wall;-Wextra;-ffp-contract=off;-std=f2018>"
+  $<$<BOOL:${GWBRIDGE_WERROR}>:-Werror>)
+if(GWBRIDGE_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+add_subdirectory(bridge)
+add_subdirectory(fortran)
+include(cmake/package.cmake)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from gwbridge.bridge.handle import inert_keys
 from gwbridge.errors import GwbridgeError, suggestion
 
 STOCK: Mapping[str, float] = {
@@ -34,8 +35,6 @@ def complete(settings: Mapping[str, float]) -> dict[str, float]:
 
     Keys of `cg_drag_nml` that do not change the drag, such as `cg_drag_freq`, are dropped.
     """
-    from gwbridge.bridge.handle import inert_keys
-
     given: dict[str, float] = {}
     for key, value in settings.items():
         if key.lower() in given:

@@ -1,0 +1,34 @@
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-fno-semantic-interposition -fno-trapping-math)
+include_directories(. include)
+
+add_library(gwbridge SHARED
+  ad99.cpp api.cpp bridge.cpp configuration.cpp emulator.cpp emulator_file.cpp features.cpp
+  files.cpp grid.cpp guard.cpp host_block.cpp kernels/choose.cpp layer_plan.cpp
+  layered_network.cpp namelist.cpp native_engine.cpp recorder.cpp tables.cpp torch_engine.cpp)
+target_compile_definitions(gwbridge PRIVATE GWB_VERSION="${PROJECT_VERSION}")
+target_include_directories(gwbridge INTERFACE $<INSTALL_INTERFACE:include>)
+target_link_libraries(gwbridge PRIVATE ${CMAKE_DL_LIBS})
+target_link_options(gwbridge PRIVATE
+  "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
+
+# Compiles the kernels once more, with the flags that follow the two names.
+function(add_kernels name symbol)
+  add_library(kernels_${name} OBJECT kernels/kernels.cpp)
+  target_compile_definitions(kernels_${name} PRIVATE
+    GWB_KERNELS=${symbol} GWB_KERNELS_NAME="${name}")
+  target_compile_options(kernels_${name} PRIVATE ${ARGN})
+  target_link_libraries(gwbridge PRIVATE $<BUILD_INTERFACE:kernels_${name}>)
+endfunction()
+
+add_kernels(portable kPortableKernels)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx2 kAvx2Kernels -mavx2 -mfma)
+  add_kernels(avx512 kAvx512Kernels -mavx512f -mfma)
+endif()
+
+install(TARGETS gwbridge EXPORT gwbridge LIBRARY DESTINATION lib)
+install(FILES include/gwbridge.h DESTINATION include)
+install(DIRECTORY torch DESTINATION share/gwbridge)

@@ -1,0 +1,11 @@
+// One set of kernels. The build defines GWB_KERNELS and GWB_KERNELS_NAME for each instruction set.
+#include "kernels/kernels.hpp"
+
+#include "kernels/layers.hpp"
+#include "kernels/waves.hpp"
+
+namespace gwb {
+
+const Kernels GWB_KERNELS{GWB_KERNELS_NAME, kFloats, kPanelVectors, multiply, max_pool, propagate};
+
+}  // namespace gwb

@@ -1,0 +1,72 @@
+// The vector kernels. They only compute: their callers check and allocate.
+//
+// kernels.cpp is compiled once for each instruction set. It uses nothing inline from outside this
+// folder, lest the linker hand the rest of the library a copy that the processor cannot run.
+#pragma once
+
+namespace gwb {
+
+// Every buffer that a kernel reads by whole vectors has this many spare values at its end.
+constexpr int kMaxLanes = 16;
+
+enum class Activation { linear, relu, elu };
+
+// For each sample and position, `width` outputs from a window of `depth` inputs. Dense layers,
+// heads and convolutions differ only in their windows.
+struct Product {
+  int depth, width, positions = 1;
+  // In floats: where the first window starts, and how far each lies from the one before.
+  int in_offset = 0, in_step = 0, out_offset = 0, out_step = 0;
+  Activation activation = Activation::linear;
+  const float* weights = nullptr;  // panels of (1 + depth) rows: the bias, then one row an input
+};
+
+// Samples lie `stride` floats apart.
+struct Samples {
+  float* data;
+  int stride;
+};
+
+// One wind component of one column for AD99. Level 0 is the ghost level above the top.
+struct WaveColumn {
+  int source;
+  const double* wind;        // m/s
+  const double* saturation;  // a wave breaks where |B| >= saturation |c - u|^3
+  const double* reflection;  // and reflects where |c - u| >= reflection, m/s
+};
+
+// The waves on one side of the source wind, mirrored if need be so that they are the faster.
+struct WaveBand {
+  double sign;          // -1 if mirrored
+  const double* speed;  // sign c, rising, m/s
+  int count;
+  double centre;                  // of the spectrum, times sign, m/s
+  double wide, wide_width;        // amplitude in m2/s2, and half-width in m/s
+  double narrow, narrow_width;
+};
+
+struct Kernels {
+  const char* name;
+  int lanes, panel_vectors;  // a panel is at most panel_vectors vectors of floats wide
+
+  void (*multiply)(const Product&, Samples in, Samples out, int samples);
+  void (*max_pool)(Samples in, Samples out, int samples, int positions, int channels, Activation);
+
+  // Adds the flux B that each level takes from the band to `deposit`, and returns the sum of |B|.
+  // `scratch` holds 2 (count + kMaxLanes) values.
+  double (*propagate)(const WaveColumn&, const WaveBand&, double* deposit, double* scratch);
+};
+
+extern const Kernels kPortableKernels, kAvx2Kernels, kAvx512Kernels;
+
+// Vectors in the next panel, when `left` are still to be packed. Panels are kept near equal, since
+// a narrow one cannot keep the processor busy.
+static inline int next_panel_vectors(int left, int most) {
+  const int panels = (left + most - 1) / most;
+  return (left + panels - 1) / panels;
+}
+
+// The widest kernels that this processor runs, or those that GWBRIDGE_ISA names.
+const Kernels& choose_kernels();
+
+}  // namespace gwb

@@ -1,0 +1,121 @@
+// Vectors as wide as the instruction set being compiled for, through the compiler's own vector
+// types. Multiply-adds are explicit, so a value never depends on which loop computed it.
+#pragma once
+
+#include <cstdint>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+namespace gwb {
+namespace {
+
+#if defined(__AVX512F__)
+constexpr int kVectorBytes = 64, kRegisters = 32;
+#elif defined(__AVX2__)
+constexpr int kVectorBytes = 32, kRegisters = 16;
+#elif defined(__aarch64__)
+constexpr int kVectorBytes = 16, kRegisters = 32;
+#else
+constexpr int kVectorBytes = 16, kRegisters = 16;
+#endif
+
+constexpr int kFloats = kVectorBytes / 4, kDoubles = kVectorBytes / 8;
+using Floats = float __attribute__((vector_size(kVectorBytes)));
+using Doubles = double __attribute__((vector_size(kVectorBytes)));
+using Ints = decltype(Floats{} < Floats{});
+using Longs = decltype(Doubles{} < Doubles{});
+
+#define GWB_INLINE inline __attribute__((always_inline))
+
+GWB_INLINE Floats all(float x) { return x - Floats{}; }
+GWB_INLINE Doubles all(double x) { return x - Doubles{}; }
+
+template <class Real>
+GWB_INLINE auto load(const Real* from) {
+  decltype(all(Real{})) vector;
+  __builtin_memcpy(&vector, from, sizeof vector);
+  return vector;
+}
+
+template <class Real, class Vector>
+GWB_INLINE void store(Real* to, Vector vector) {
+  __builtin_memcpy(to, &vector, sizeof vector);
+}
+
+#if defined(__AVX512F__)
+GWB_INLINE Floats fma(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
+GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return _mm512_fmadd_pd(a, b, c); }
+GWB_INLINE bool any(Longs mask) { return _mm512_test_epi64_mask(__m512i(mask), __m512i(mask)); }
+#elif defined(__AVX2__)
+GWB_INLINE Floats fma(Floats a, Floats b, Floats c) { return _mm256_fmadd_ps(a, b, c); }
+GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return _mm256_fmadd_pd(a, b, c); }
+GWB_INLINE bool any(Longs mask) { return _mm256_movemask_pd(__m256d(mask)); }
+#elif defined(__aarch64__)
+GWB_INLINE Floats fma(Floats a, Floats b, Floats c) { return vfmaq_f32(c, a, b); }
+GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return vfmaq_f64(c, a, b); }
+GWB_INLINE bool any(Longs mask) { return mask[0] | mask[1]; }
+#else
+GWB_INLINE Floats fma(Floats a, Floats b, Floats c) { return a * b + c; }
+GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return a * b + c; }
+GWB_INLINE bool any(Longs mask) { return mask[0] | mask[1]; }
+#endif
+
+// Both give `b` where either is NaN.
+template <class Value>
+GWB_INLINE Value max(Value a, Value b) {
+  return a > b ? a : b;
+}
+
+template <class Value>
+GWB_INLINE Value min(Value a, Value b) {
+  return a < b ? a : b;
+}
+
+GWB_INLINE Doubles where(Longs mask, Doubles x) { return Doubles(mask & Longs(x)); }
+
+GWB_INLINE double sum(Doubles x) {
+  for (int half = kDoubles / 2; half > 0; half /= 2) {
+    for (int lane = 0; lane < half; ++lane) x[lane] += x[lane + half];
+  }
+  return x[0];
+}
+
+constexpr double kLn2 = 0.693147180559945309417;
+
+// The Taylor series of 2^x from its term of degree kFrom on, divided by x^kFrom.
+template <class Real, int kDegree, int kFrom = 0, class Vector>
+GWB_INLINE Vector exp2_series(Vector x) {
+  constexpr Real coefficient = [] {
+    double c = 1;
+    for (int n = 1; n <= kFrom; ++n) c *= kLn2 / n;
+    return Real(c);
+  }();
+  if constexpr (kFrom == kDegree) {
+    return all(coefficient);
+  } else {
+    return fma(exp2_series<Real, kDegree, kFrom + 1>(x), x, all(coefficient));
+  }
+}
+
+// 2^x to round-off, for x below the overflow. Adding `shift` rounds x to a whole number, and
+// leaves that number's biased exponent in the low bits.
+GWB_INLINE Floats exp2(Floats x) {
+  x = max(all(-126.0f), x);
+  const Floats shift = all(0x1.8p23f + 127), shifted = x + shift;
+  using Bits = std::uint32_t __attribute__((vector_size(kVectorBytes)));
+  return exp2_series<float, 6>(x - (shifted - shift)) * Floats(Bits(shifted) << 23);
+}
+
+GWB_INLINE Doubles exp2(Doubles x) {
+  x = max(all(-1023.0), x);
+  const Doubles shift = all(0x1.8p52 + 1023), shifted = x + shift;
+  using Bits = std::uint64_t __attribute__((vector_size(kVectorBytes)));
+  return exp2_series<double, 12>(x - (shifted - shift)) * Doubles(Bits(shifted) << 52);
+}
+
+}  // namespace
+}  // namespace gwb

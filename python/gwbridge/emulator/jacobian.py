@@ -1,0 +1,51 @@
+"""An emulator's Jacobian, by automatic differentiation of its TorchScript."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+import xarray as xr
+
+from gwbridge.columns.form import DRAG
+from gwbridge.columns.inputs import INPUT_UNITS
+from gwbridge.emulator.features import input_tensors
+from gwbridge.emulator.script import quiet_torchscript
+from gwbridge.errors import GwbridgeError, suggestion
+
+_COLUMNS_AT_ONCE = 256
+
+
+def jacobian(path: Path, inputs: tuple[str, ...], columns: xr.Dataset, of: str) -> xr.Dataset:
+    by_column = [name for name in inputs if name != "pref"]
+    if of not in by_column:
+        raise GwbridgeError(f"'{of}' is not an input of {path}. {suggestion(of, by_column)}")
+    with quiet_torchscript():
+        module = torch.jit.load(path)
+    starts = range(0, columns.sizes["column"], _COLUMNS_AT_ONCE)
+    chunks = (columns.isel(column=slice(start, start + _COLUMNS_AT_ONCE)) for start in starts)
+    slopes = np.concatenate([_slopes(module, input_tensors(c, inputs), of) for c in chunks], axis=1)
+
+    dims = ("column", "pfull", "input_pfull")[: slopes.ndim - 1]
+    attributes = {"long_name": f"derivative of the drag by {of}", "units": f"m s-2 / ({INPUT_UNITS[of]})"}
+    result = xr.Dataset(
+        {name: (dims, values, attributes) for name, values in zip(DRAG, slopes, strict=True)},
+        columns.coords,
+    )
+    if "input_pfull" in dims:
+        result.coords["input_pfull"] = ("input_pfull", columns["pfull"].values, columns["pfull"].attrs)
+    return result
+
+
+def _slopes(module: torch.jit.ScriptModule, inputs: dict[str, torch.Tensor], of: str) -> np.ndarray:
+    """Columns are independent, so one backward pass gives one level's row for all of them."""
+    varied = inputs[of].requires_grad_()
+    with torch.enable_grad(), torch.jit.optimized_execution(False):
+        totals = module.uncorrected(*inputs.values()).unflatten(0, (2, -1)).sum(1)
+        if totals.requires_grad:
+            rows = [
+                torch.autograd.grad(total, varied, retain_graph=True, materialize_grads=True)[0]
+                for total in totals.flatten()
+            ]
+        else:
+            rows = [torch.zeros_like(varied)] * totals.numel()
+    return torch.stack(rows).unflatten(0, (2, -1)).transpose(1, 2).numpy()
