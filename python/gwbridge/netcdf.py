@@ -36,7 +36,10 @@ _UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(("km/h", "kmh-1"), 1 / 3.6),
         **dict.fromkeys(("knot", "knots", "kt", "kts"), 1852 / 3600),
     },
-    "m s-2": dict.fromkeys(("m/s2", "ms-2", "m/s/s"), 1.0),
+    "m s-2": {
+        **dict.fromkeys(("m/s2", "ms-2", "m/s/s"), 1.0),
+        **dict.fromkeys(("m/s/day", "ms-1day-1", "ms-1d-1"), 1 / 86400),
+    },
     "Pa": {
         **dict.fromkeys(("pa", "pascal", "pascals"), 1.0),
         **dict.fromkeys(("hpa", "hectopascal", "hectopascals"), 100.0),

@@ -1,5 +1,6 @@
 """Column data sets on disk: read whole or in slices, and written in chunks."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -73,6 +74,17 @@ class ColumnFile:
         for start in range(0, len(self), size):
             yield self.read(start, start + size)
 
+    def subset(self, most: int, random: np.random.Generator) -> xr.Dataset:
+        """All the columns, or `most` of them drawn at random if there are more, in file order."""
+        chosen = np.sort(random.choice(len(self), min(most, len(self)), replace=False))
+        parts = [
+            self.read(number * CHUNK_COLUMNS, (number + 1) * CHUNK_COLUMNS).isel(
+                column=chosen[chosen // CHUNK_COLUMNS == number] % CHUNK_COLUMNS
+            )
+            for number in np.unique(chosen // CHUNK_COLUMNS).tolist()
+        ]
+        return xr.concat(parts, "column", coords="minimal", compat="override", join="exact")
+
     def times(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The columns' times alone, as stored. They are NaN where unknown, as for made columns."""
         count = len(range(len(self))[start:stop])
@@ -96,6 +108,15 @@ def open_columns(path: PathLike, need_drag: bool = False) -> xr.Dataset:
         return file.read()
 
 
+def as_paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
+
+
+def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    if any(Path(output).resolve() == Path(path).resolve() for path in inputs):
+        raise GwbridgeError(f"{output} is one of the inputs. Choose another name for the output.")
+
+
 def write_columns(
     columns: xr.Dataset | Iterable[xr.Dataset], path: PathLike, *, compress: bool = False
 ) -> int:
@@ -109,7 +130,9 @@ def write_columns(
                     if count == 0:
                         _define(file, checked, compress)
                     count = _append(file, checked, count)
-        except RuntimeError as error:  # how netCDF reports a full disk
+        except RuntimeError as error:
+            if not str(error).startswith("NetCDF"):
+                raise
             raise OSError(f"{error} (is the disk full?)") from error
         if count == 0:
             raise GwbridgeError(f"There are no columns to write to {path}.")

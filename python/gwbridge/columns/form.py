@@ -25,6 +25,8 @@ DRAG = ("gwfu_cgwd", "gwfv_cgwd")
 REQUIRED = ("ucomp", "vcomp", "temp", "height", "ps", "lat")
 _COORDINATES = ("lat", "lat_mid", "lon", "time")
 _LEAST_DEPTH = 200.0  # m: a column shallower than this has its heights in km
+_SINGLE_PRECISION = 1e-6
+_GRID_TOLERANCE = 1e-3  # relative, as in the bridge
 _ANGLES = {
     **dict.fromkeys(("deg", "degree", "degrees"), 1.0),
     **dict.fromkeys(("rad", "radian", "radians"), math.degrees(1)),
@@ -91,6 +93,19 @@ def settings_of(columns: xr.Dataset) -> dict[str, float]:
             'Write it like {"cw": 35.0}.'
         )
     return complete(stated)
+
+
+def describe_difference(one: Mapping[str, float], other: Mapping[str, float]) -> str:
+    """The AD99 settings in which two complete sets differ, or "" if they agree."""
+    return ", ".join(
+        f"{key} = {one[key]:g} against {other[key]:g}"
+        for key in STOCK
+        if not math.isclose(one[key], other[key], rel_tol=_SINGLE_PRECISION)
+    )
+
+
+def same_grid(pfull: np.ndarray, other: np.ndarray) -> bool:
+    return pfull.shape == other.shape and np.allclose(pfull, other, rtol=_GRID_TOLERANCE, atol=0)
 
 
 def assemble(
