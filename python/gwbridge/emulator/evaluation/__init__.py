@@ -1,1 +1,6 @@
 """Offline errors of emulators."""
+
+from gwbridge.emulator.evaluation.comparison import Evaluation, evaluate
+from gwbridge.emulator.evaluation.scores import BinScore, Errors, Score
+
+__all__ = ["BinScore", "Errors", "Evaluation", "Score", "evaluate"]

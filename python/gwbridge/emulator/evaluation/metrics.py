@@ -8,6 +8,7 @@ import xarray as xr
 from gwbridge.columns.form import DRAG
 
 BIN_WIDTH = 25.0  # m/s of wind range
+SECONDS_PER_DAY = 86400.0  # people read drag in m/s/day
 
 
 def drag_samples(drag: xr.Dataset) -> np.ndarray:

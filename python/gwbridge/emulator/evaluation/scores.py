@@ -1,0 +1,143 @@
+"""One emulator's errors, gathered chunk by chunk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from gwbridge.columns.hydrostatics import layer_mass
+from gwbridge.columns.inputs import wind_range
+from gwbridge.emulator.evaluation.metrics import (
+    BIN_WIDTH,
+    drag_samples,
+    profile_norm,
+    ratio,
+    wind_samples,
+)
+
+PERCENTILES = (50, 90, 99, 99.9)
+LATITUDE_EDGES = np.linspace(-90, 90, 19)
+
+
+@dataclass(frozen=True)
+class BinScore:
+    """The samples with `least` <= wind range < `greatest` (m/s). AE is in m/s2."""
+
+    least: float
+    greatest: float
+    samples: int
+    absolute_error: float  # the mean
+    relative_error: float
+    percentiles: dict[str, float]  # of AE
+
+
+@dataclass(frozen=True)
+class Errors:
+    """AE (m/s2) and RE of a set of samples, overall and in each bin that holds any."""
+
+    samples: int
+    absolute_error: float  # the mean
+    relative_error: float
+    percentiles: dict[str, float]  # of AE
+    bins: tuple[BinScore, ...]
+
+
+@dataclass(frozen=True)
+class Score(Errors):
+    """An emulator's errors with u and v pooled. An error is prediction less target, in m/s2."""
+
+    name: str
+    u: Errors
+    v: Errors
+    bias: float
+    rmse: float
+    r2: float
+    profile_rmse_mean: float
+    profile_rmse_sd: float
+    bias_by_level: np.ndarray
+    rmse_by_level: np.ndarray
+    r2_by_level: np.ndarray  # NaN where the target never varies
+    rmse_by_latitude: np.ndarray  # (bands of LATITUDE_EDGES, levels); NaN for an empty band
+    # Errors of the drag's integral over the mass of the column.
+    momentum_bias_pa: float
+    momentum_rmse_pa: float
+    momentum_relative_error: float
+
+
+class Tally:
+    """Running sums for a `Score`, and three numbers a sample for its percentiles."""
+
+    def __init__(self, levels: int) -> None:
+        self._samples: list[np.ndarray] = []  # (wind range | AE | target's norm, u | v, column)
+        self._error, self._target, self._target_squared = np.zeros((3, levels))
+        self._band_error_squared = np.zeros((len(LATITUDE_EDGES) - 1, levels))
+        self._band_samples = np.zeros(len(LATITUDE_EDGES) - 1)
+        self._momentum = np.zeros(4)  # error, its square, its magnitude, the target's magnitude
+
+    def add(self, columns: xr.Dataset, predicted: xr.Dataset) -> None:
+        target = drag_samples(columns).astype(np.float64)
+        error = drag_samples(predicted) - target
+        ranges = wind_range(wind_samples(columns))
+        self._samples.append(np.array([ranges, profile_norm(error), profile_norm(target)], "f4"))
+        self._error += error.sum(axis=(0, 1))
+        self._target += target.sum(axis=(0, 1))
+        self._target_squared += np.square(target).sum(axis=(0, 1))
+
+        band = np.digitize(columns["lat"].values, LATITUDE_EDGES[1:-1])
+        np.add.at(self._band_error_squared, band, np.square(error).sum(axis=0))
+        np.add.at(self._band_samples, band, len(error))
+
+        mass = layer_mass(columns)
+        missed, wanted = (error * mass).sum(axis=-1), (target * mass).sum(axis=-1)
+        self._momentum += [part.sum() for part in (missed, missed**2, abs(missed), abs(wanted))]
+
+    def samples(self) -> np.ndarray:
+        """Wind range, AE and the target's norm so far, as (3, components, columns)."""
+        return np.concatenate(self._samples, axis=-1)
+
+    def score(self, name: str) -> Score:
+        samples = self.samples()
+        count, levels = samples[0].size, len(self._error)
+        squared = self._band_error_squared.sum(axis=0)
+        variation = self._target_squared - self._target**2 / count
+        profile_rmse = samples[1] / np.sqrt(levels)
+        missed, missed_squared, missed_magnitude, wanted_magnitude = self._momentum
+        return Score(
+            **vars(_errors(*samples.reshape(3, -1))),
+            name=name,
+            u=_errors(*samples[:, 0]),
+            v=_errors(*samples[:, 1]),
+            bias=float(self._error.mean() / count),
+            rmse=float(np.sqrt(squared.mean() / count)),
+            r2=1 - ratio(squared.sum(), variation.sum()),
+            profile_rmse_mean=float(profile_rmse.mean()),
+            profile_rmse_sd=float(profile_rmse.std()),
+            bias_by_level=self._error / count,
+            rmse_by_level=np.sqrt(squared / count),
+            r2_by_level=1 - _quotient(squared, variation),
+            rmse_by_latitude=np.sqrt(
+                _quotient(self._band_error_squared, self._band_samples[:, None])
+            ),
+            momentum_bias_pa=float(missed / count),
+            momentum_rmse_pa=float(np.sqrt(missed_squared / count)),
+            momentum_relative_error=ratio(missed_magnitude, wanted_magnitude),
+        )
+
+
+def _quotient(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return numerator / np.where(denominator > 0, denominator, np.nan)
+
+
+def _errors(ranges: np.ndarray, errors: np.ndarray, norms: np.ndarray) -> Errors:
+    def summary(chosen: np.ndarray | slice) -> tuple[int, float, float, dict[str, float]]:
+        ae = errors[chosen].astype(np.float64)
+        percentiles = zip(map(str, PERCENTILES), np.percentile(ae, PERCENTILES), strict=True)
+        relative = ratio(ae.sum(), norms[chosen].sum(dtype=np.float64))
+        return ae.size, float(ae.mean()), relative, {key: float(at) for key, at in percentiles}
+
+    starts = ranges // BIN_WIDTH * BIN_WIDTH
+    bins = tuple(
+        BinScore(start, start + BIN_WIDTH, *summary(starts == start))
+        for start in np.unique(starts).tolist()
+    )
+    return Errors(*summary(slice(None)), bins)
