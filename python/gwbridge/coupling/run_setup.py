@@ -1,0 +1,97 @@
+"""A run's template, checked and switched, and the folder that each segment gets from it."""
+
+import hashlib
+import re
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from gwbridge.coupling import column_model, switching
+from gwbridge.coupling.models import Model, model_of
+from gwbridge.coupling.namelist import Namelist
+from gwbridge.errors import GwbridgeError
+from gwbridge.files import PathLike
+
+_RESTART_NAME = re.compile(r"\.res(\.|$)")
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    template: Path | None  # the folder; None for the column model's defaults
+    switched: switching.Switched
+    emulator: Path | None
+    tables: dict[str, bytes]
+
+    @classmethod
+    def read(
+        cls, template: PathLike | None, emulator: PathLike | None, overrides: switching.Overrides
+    ) -> "Setup":
+        """`template` is a run folder, or a namelist in one."""
+        if template is None:
+            namelist, folder = _default_namelist(), Path.cwd()
+        else:
+            path = Path(template, "input.nml") if Path(template).is_dir() else Path(template)
+            namelist, folder = Namelist.read(path), path.absolute().parent
+        model = model_of(namelist)
+        switched = switching.edit(namelist, folder, emulator, ad99=False, overrides=overrides)
+        if complaint := switching.idle_scheme(namelist):
+            raise GwbridgeError(complaint)
+        switched.warnings += switching.check(namelist, folder)
+        located = switching.emulator_of(namelist, folder)
+        return cls(
+            model, None if template is None else folder, switched, located, model.tables(folder)
+        )
+
+    @property
+    def needs_bridge(self) -> bool:
+        namelist = self.model.namelist
+        recording = namelist.get(switching.GROUP, "record_calls")
+        return switching.scheme_of(namelist) != "host" or bool(recording)
+
+    def namelist_for(self, days: int, emulator: str | None) -> Namelist:
+        namelist = Namelist(self.model.namelist.text, self.model.namelist.source)
+        self.model.set_days(namelist, days)
+        if emulator:
+            namelist.set(switching.GROUP, "emulator", emulator)
+        return namelist
+
+    def checksums(self) -> dict[str, str]:
+        """What must stay the same over a run. Its length and the emulator's path need not."""
+        namelist = self.namelist_for(0, "any" if self.emulator else None)
+        files = {"input.nml": namelist.content(), **self.tables}
+        sums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        return sums | ({"emulator": checksum(self.emulator)} if self.emulator else {})
+
+    def lay_out(self, folder: Path, namelist: Namelist, restart: Path | None) -> None:
+        """Make a fresh folder for a segment, which continues from the files in `restart`."""
+        if folder.exists():
+            shutil.rmtree(folder)
+        (folder / "INPUT").mkdir(parents=True)
+        (folder / "RESTART").mkdir()
+        for name, content in {"input.nml": namelist.content(), **self.tables}.items():
+            (folder / name).write_bytes(content)
+        inputs = {p.name: p for p in self.template.glob("INPUT/*")} if self.template else {}
+        if restart:
+            if not (restarts := [path.name for path in restart.glob("*")]):
+                raise GwbridgeError(f"{restart} has lost the files to continue from. Restore them.")
+            # The template's own restart files may be split among the ranks in another way, so
+            # they would not all be replaced by name.
+            inputs = {name: p for name, p in inputs.items() if not _RESTART_NAME.search(name)}
+            inputs |= {
+                name: Path("../..", restart.parent.name, "RESTART", name) for name in restarts
+            }
+        for name, target in inputs.items():
+            (folder / "INPUT" / name).symlink_to(target)
+
+
+def checksum(path: PathLike) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _default_namelist() -> Namelist:
+    with tempfile.TemporaryDirectory() as folder:
+        column_model.write_template(Path(folder))
+        return Namelist(Path(folder, "input.nml").read_text(), "the column model's namelist")

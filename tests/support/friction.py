@@ -1,0 +1,54 @@
+"""Emulator files whose drag is a known friction, written without torch."""
+
+import io
+import zipfile
+
+import numpy as np
+
+from gwbridge.bridge.settings import STOCK
+from gwbridge.columns.dataset import open_columns, sample_path
+from gwbridge.emulator import file
+from gwbridge.emulator.contents import Contents, Guard
+from gwbridge.emulator.plain import Dense, LayeredNetwork
+
+
+def write_friction(path, rate=1e-7, flagged_above=None):
+    """The drag is -rate x wind, on MiMA's stock levels and for its stock settings.
+
+    With `flagged_above` (m/s) a guard flags the columns whose top level has a higher wind.
+    """
+    pfull = open_columns(sample_path()).pfull.values
+    levels = len(pfull)
+    guard = flagged_above and Guard(_linear(np.eye(1, levels), 1e-6), flagged_above * 1e-6)
+    winds = np.outer([-900, 900], np.ones(levels))
+    contents = Contents(
+        architecture="mlp",
+        members=(_linear(-np.eye(levels), rate),),
+        inputs=("ucomp", "vcomp"),
+        pfull=pfull,
+        settings=STOCK,
+        ranges={"ucomp": winds, "vcomp": winds},
+        guard=guard,
+    )
+    # The native engine never looks at the TorchScript.
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as members:
+        members.writestr("friction/version", "3")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(file.assemble(archive.getvalue(), contents))
+    return path
+
+
+def _linear(weight, scale):
+    outputs, levels = weight.shape
+    return LayeredNetwork(
+        profiles=("wind",),
+        scalars=(),
+        profile_mean=np.zeros((levels, 1), "f4"),
+        profile_scale=np.ones((levels, 1), "f4"),
+        scalar_mean=np.zeros(0, "f4"),
+        scalar_scale=np.ones(0, "f4"),
+        layers=(Dense(weight.astype("f4"), np.zeros(outputs, "f4"), "linear"),),
+        output_mean=np.zeros(outputs, "f4"),
+        output_scale=np.full(outputs, scale, "f4"),
+    )
