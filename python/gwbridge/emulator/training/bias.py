@@ -1,0 +1,63 @@
+"""The bias table (Yang and Gerber 2026): the mean error in each bin of wind range."""
+
+import numpy as np
+import xarray as xr
+
+from gwbridge.columns.form import assemble
+from gwbridge.emulator.contents import BiasTable
+from gwbridge.emulator.file import read
+from gwbridge.emulator.shipped import locate
+from gwbridge.emulator.training.bins import bin_index
+from gwbridge.errors import GwbridgeError
+from gwbridge.files import PathLike, write_whole
+
+WELL_FILLED = 100  # samples
+VERSION = 1
+
+
+class BiasSums:
+    """Gathers the errors of any number of samples."""
+
+    def __init__(self, edges: np.ndarray, levels: int) -> None:
+        self._edges = edges
+        self._sums = np.zeros((len(edges) - 1, levels))
+        self.counts = np.zeros(len(edges) - 1, np.int64)
+
+    def add(self, wind_range: np.ndarray, target_less_prediction: np.ndarray) -> None:
+        bins = bin_index(self._edges, wind_range)
+        np.add.at(self._sums, bins, target_less_prediction.astype(np.float64))
+        np.add.at(self.counts, bins, 1)
+
+    def table(self) -> BiasTable:
+        """A thin bin's mean is mostly noise, so it shrinks with its count, to zero if empty."""
+        profiles = self._sums / np.maximum(self.counts, WELL_FILLED)[:, None]
+        return BiasTable(self._edges, profiles.astype(np.float32))
+
+
+def bias_table(emulator: PathLike) -> xr.Dataset:
+    """An emulator's bias table, on (wind_range, pfull)."""
+    contents = read(locate(emulator))
+    if contents.bias is None:
+        raise GwbridgeError(f"{emulator} has no bias table. Train it with --bias-table.")
+    edges = contents.bias.edges
+    table = assemble({}, contents.pfull)
+    table.attrs = {"Conventions": "CF-1.10", "gwbridge_bias_table_version": VERSION}
+    table.coords["wind_range"] = (
+        "wind_range",
+        (edges[:-1] + edges[1:]) / 2,
+        {"long_name": "greatest less least wind", "units": "m s-1", "bounds": "wind_range_bounds"},
+    )
+    table["wind_range_bounds"] = (("wind_range", "edge"), np.stack([edges[:-1], edges[1:]], 1))
+    table["bias"] = (
+        ("wind_range", "pfull"),
+        contents.bias.profiles,
+        {"long_name": "drag to add to the prediction", "units": "m s-2"},
+    )
+    if counts := contents.training.get("bias_counts"):
+        table["samples"] = ("wind_range", np.array(counts), {"long_name": "samples in the bin"})
+    return table
+
+
+def write_bias_table(emulator: PathLike, path: PathLike) -> None:
+    """Write an emulator's bias table as netCDF."""
+    write_whole(path, bytes(bias_table(emulator).to_netcdf(engine="netcdf4")))

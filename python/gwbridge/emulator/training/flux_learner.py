@@ -1,0 +1,129 @@
+"""The flux network as something to train: smooth corrections to a starting `FluxNetwork`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from scipy.special import erfc
+from torch import Tensor, nn
+from torch.nn.functional import interpolate, pad
+
+from gwbridge.emulator.flux import Layers, flux_drag, layers_of
+from gwbridge.emulator.plain_flux import (
+    LEVEL_FEATURES,
+    SPECTRUM_KNOTS,
+    SPECTRUM_REACH,
+    STRESS_KNOTS,
+    FluxNetwork,
+)
+from gwbridge.emulator.training.learner import Learner
+
+_HIDDEN_UNITS = {"small": 24, "large": 48}
+_SPECTRUM_CORRECTIONS = (9, 65)  # knots of a broad and a fine correction, every 40 and 5 m/s
+_GREATEST_SHARPNESS = 8.0  # sharper steps would magnify float32 rounding
+_BUOYANCY = 2  # which of the features it is
+
+# The optimiser moves every parameter at one pace. These set the pace of what they stand for.
+_OUTPUT_PACE = 0.5
+_SHARPNESS_PACE = 5.0
+_DEPARTURE_PACE = 0.1
+
+_DEPARTURE_PENALTY = 2e-4
+
+
+def _plain(weights: Mapping[str, ArrayLike]) -> FluxNetwork:
+    return FluxNetwork(**{name: np.array(w, np.float32, order="C") for name, w in weights.items()})
+
+
+def untrained_flux_network(size: str, rng: np.random.Generator) -> FluxNetwork:
+    """Random hidden units, a Gaussian spectrum, and round figures of the right order."""
+    hidden = _HIDDEN_UNITS[size]
+    # Only the level that sets a running extreme gets a gradient. Unless the greatest speed starts
+    # in proportion to N, as a speed must by its dimensions, the wrong levels set it for good.
+    skip_weight = np.zeros((2, LEVEL_FEATURES))
+    skip_weight[1, _BUOYANCY] = 1
+    speed = np.linspace(-SPECTRUM_REACH, SPECTRUM_REACH, SPECTRUM_KNOTS)
+    every_regime = np.ones((2, 2, 1))
+    return _plain(
+        {
+            "hidden_weight": rng.normal(0, 0.5, (hidden, LEVEL_FEATURES)),
+            "hidden_bias": every_regime * rng.normal(0, 0.5, hidden),
+            "output_weight": np.zeros((2, hidden)),
+            "skip_weight": skip_weight,
+            "output_bias": every_regime * np.log([10.0, 80.0]),
+            "sharpness": [1.1],
+            "tail": every_regime * erfc(speed / 50),
+            "anchor": [0.0, 0.0],
+            "fastest": [80.0],
+            "stress": np.full(STRESS_KNOTS, 3e-3),
+        }
+    )
+
+
+class FluxLearner(Learner):
+    """With `symmetric`, both directions get the same corrections."""
+
+    def __init__(self, start: FluxNetwork, settings: Mapping[str, float], symmetric: bool) -> None:
+        super().__init__()
+        self.settings = dict(settings)
+        self.start = nn.Module()
+        for name, values in asdict(start).items():
+            self.start.register_buffer(name, torch.tensor(values))
+
+        def zeros(*shape: int) -> nn.Parameter:
+            return nn.Parameter(torch.zeros(shape))
+
+        hidden = len(start.hidden_weight)
+        self.hidden_weight = zeros(hidden, LEVEL_FEATURES)
+        self.output_weight = zeros(2, hidden + LEVEL_FEATURES)
+        # Biases and spectra: what all zones and directions share, and each one's departure from it.
+        self.shared = zeros(hidden + 2 + sum(_SPECTRUM_CORRECTIONS))
+        self.departure = zeros(2, 1 if symmetric else 2, len(self.shared))
+        self.source = zeros(5)
+        self.stress_by_latitude = zeros(STRESS_KNOTS)
+
+    def weights(self) -> dict[str, Tensor]:
+        start, hidden = dict(self.start.named_buffers()), len(self.hidden_weight)
+        by_regime = self.shared + _DEPARTURE_PACE * self.departure
+        hidden_bias, output_bias, *spectra = by_regime.split(
+            [hidden, 2, *_SPECTRUM_CORRECTIONS], -1
+        )
+        output_weight, skip_weight = self.output_weight.split([hidden, LEVEL_FEATURES], -1)
+        anchor, fastest, stress, sharpness = self.source.split([2, 1, 1, 1])
+
+        # Scaling the flux between each two knots keeps it positive, so the tail never rises.
+        between = -pad(start["tail"], (0, 1)).diff()
+        for growth in spectra:
+            growth = interpolate(growth, SPECTRUM_KNOTS, mode="linear", align_corners=True)
+            between = between * growth.exp()
+        # Mirrored at its bounds, the sharpness keeps a gradient, which a clamp would take away.
+        sharpness = 1 + (start["sharpness"] + _SHARPNESS_PACE * sharpness - 1).abs()
+        sharpness = (_GREATEST_SHARPNESS - (_GREATEST_SHARPNESS - sharpness).abs()).clamp(min=1)
+        return {
+            "hidden_weight": start["hidden_weight"] + self.hidden_weight,
+            "hidden_bias": start["hidden_bias"] + hidden_bias,
+            "output_weight": start["output_weight"] + _OUTPUT_PACE * output_weight,
+            "skip_weight": start["skip_weight"] + skip_weight,
+            "output_bias": start["output_bias"] + output_bias,
+            "sharpness": sharpness,
+            "tail": between.flip(-1).cumsum(-1).flip(-1),
+            "anchor": start["anchor"] + anchor,
+            "fastest": start["fastest"] * fastest.exp(),
+            "stress": start["stress"] * (stress + _DEPARTURE_PACE * self.stress_by_latitude).exp(),
+        }
+
+    def prepare(self, inputs: Mapping[str, Tensor]) -> tuple[Tensor, ...]:
+        return layers_of(inputs, self.settings)
+
+    def forward(self, *layers: Tensor) -> Tensor:
+        return flux_drag(self.weights(), Layers(*layers), self.settings)
+
+    def penalty(self) -> Tensor:
+        """Keeps latitudes, zones and directions alike unless the data tell them apart."""
+        departures = self.stress_by_latitude.diff().abs().sum() + self.departure.abs().sum()
+        return _DEPARTURE_PENALTY * departures
+
+    def plain(self) -> FluxNetwork:
+        return _plain({name: w.detach().cpu().numpy() for name, w in self.weights().items()})

@@ -1,0 +1,147 @@
+"""Everything that a user can choose about training, with each architecture's defaults."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gwbridge.errors import GwbridgeError, suggestion
+from gwbridge.files import PathLike
+
+Metric = Callable[[xr.Dataset], np.ndarray]
+
+
+@dataclass(frozen=True)
+class TrainingOptions:
+    """docs/training.md describes each. None stands for the architecture's own default."""
+
+    arch: str | None = None
+    size: str | None = None
+    features: str | Sequence[str] | None = None
+    start_from: PathLike | None = None
+    members: int | None = None
+    seed: int = 0
+
+    epochs: int | None = None
+    steps: int | None = None
+    patience: int = 12
+    validation_share: float = 0.1
+
+    optimiser: str = "soap"
+    learning_rate: float | None = None
+    batch_size: int | None = None
+    weight_decay: float | None = None
+    l1: float = 0.0
+    loss: str = "ae"
+    level_weighting: float | None = None
+    sign_reversal: bool = True
+    search_trials: int = 0
+
+    rebalance: float = 0.0
+    rebalance_by: str = "sampling"
+    max_repeat: float = 100.0
+    bins: int = 100
+    metric: Metric | None = None
+    bias_table: bool | None = None
+
+    device: str = "auto"
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) is not None and value not in choices:
+                raise GwbridgeError(
+                    f"{name} cannot be '{value}'. {suggestion(str(value), choices)}"
+                )
+        for name, (kind, least, greatest) in _LIMITS.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, kind) and least <= value <= greatest):
+                raise GwbridgeError(
+                    f"{name} is {value}. Give a {'whole ' if kind is Integral else ''}number "
+                    f"from {least:,} to {greatest:,}."
+                )
+        if self.epochs is not None and self.steps is not None:
+            raise GwbridgeError("Both epochs and steps set the length of training. Give one.")
+        if self.search_trials and not self.validation_share:
+            raise GwbridgeError("A search is judged on held-out columns. Raise validation_share.")
+
+    @classmethod
+    def named(cls, options: Mapping[str, Any]) -> "TrainingOptions":
+        """From keyword arguments, with a plain message for an unknown one."""
+        known = [field.name for field in fields(cls)]
+        for name in options:
+            if name not in known:
+                raise GwbridgeError(f"'{name}' is not a training option. {suggestion(name, known)}")
+        return cls(**{k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()})
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one network is fitted, with nothing left to a default."""
+
+    learning_rate: float
+    batch_size: int
+    weight_decay: float
+    steps: int | None  # fitting ends at whichever of these two comes first
+    epochs: int | None = 60
+    level_weighting: float = 0.0
+    optimiser: str = "soap"
+    l1: float = 0.0
+    patience: int = 12
+
+    def planned_steps(self, samples_per_epoch: int) -> float:
+        return min(
+            self.steps or math.inf, self.planned_samples(samples_per_epoch) / self.batch_size
+        )
+
+    def planned_samples(self, samples_per_epoch: int) -> float:
+        return (self.epochs or math.inf) * samples_per_epoch
+
+
+_RECIPES = {
+    "wavenet": Recipe(learning_rate=3e-3, batch_size=512, weight_decay=0.01, steps=8000),
+    "edd": Recipe(learning_rate=3e-3, batch_size=256, weight_decay=0.01, steps=10000),
+    "mlp": Recipe(learning_rate=3e-3, batch_size=512, weight_decay=0.01, steps=12000),
+    "flux": Recipe(
+        learning_rate=1e-2, batch_size=192, weight_decay=0.0, steps=9000, level_weighting=0.75
+    ),
+}
+_CONTINUING_RATE = 0.3  # of the usual learning rate, so that what was learned is not shaken loose
+
+_CHOICES: Mapping[str, Sequence[str]] = {
+    "arch": tuple(_RECIPES),
+    "size": ("small", "large"),
+    "optimiser": ("soap", "adam"),
+    "loss": ("ae", "mse", "huber"),
+    "rebalance_by": ("sampling", "loss"),
+}
+_LIMITS: Mapping[str, tuple[type, float, float]] = {
+    "members": (Integral, 1, 64),
+    "seed": (Integral, 0, 2**63 - 1),
+    "epochs": (Integral, 1, 10**6),
+    "steps": (Integral, 1, 10**9),
+    "patience": (Integral, 1, 10**6),
+    "validation_share": (Real, 0, 0.5),
+    "learning_rate": (Real, 1e-12, 10**12),
+    "batch_size": (Integral, 1, 65536),
+    "weight_decay": (Real, 0, 10),
+    "l1": (Real, 0, 1),
+    "level_weighting": (Real, 0, 1),
+    "search_trials": (Integral, 0, 10000),
+    "rebalance": (Real, 0, 1),
+    "max_repeat": (Real, 1, 1000),
+    "bins": (Integral, 1, 1000),
+}
+
+
+def recipe_for(arch: str, options: TrainingOptions) -> Recipe:
+    recipe = _RECIPES[arch]
+    if options.start_from is not None:
+        recipe = replace(recipe, learning_rate=_CONTINUING_RATE * recipe.learning_rate)
+    if options.epochs or options.steps:
+        recipe = replace(recipe, epochs=None, steps=None)
+    chosen = {field.name: getattr(options, field.name) for field in fields(Recipe)}
+    return replace(recipe, **{name: value for name, value in chosen.items() if value is not None})
