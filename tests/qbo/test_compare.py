@@ -98,6 +98,14 @@ def test_a_warm_spot_is_found_and_set_against_the_controls_variability(tmp_path)
     assert wind.years_to_detect > 20
 
 
+def test_a_qbo_does_not_hide_a_shift_in_the_mean_wind():
+    shifted = with_weather(seed=2, years=35, period=27)
+    shifted.ucomp.loc[{"pfull": 10, "lat": 3}] += 3
+    wind = compare(with_weather(seed=1, years=35), [shifted]).runs[0].zonal_means["wind"]
+    assert wind.largest_in_sd < 0.4
+    assert np.argwhere(wind.significant).tolist() == [[1, 3]]
+
+
 def test_part_years_spin_up_and_years_with_gaps_stay_out_of_the_climate():
     output = model_output(years=9.5)
     season = 10 * np.sin(2 * np.pi * output.time / 360)

@@ -210,6 +210,7 @@ FAULTS = {
     "not evenly spaced": lambda output: output.assign_coords(
         time=("time", np.cumsum(np.resize([30.0, 30, 44, 7], 144)), output.time.attrs)
     ),
+    "12 months apart cannot resolve": lambda output: output.isel(time=slice(None, None, 12)),
     "any of u_eq, u_mean": lambda output: output.rename(ucomp="u_eq", vcomp="u_mean"),
 }
 

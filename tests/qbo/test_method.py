@@ -91,7 +91,7 @@ def test_a_smoothed_wind_of_exactly_zero_is_crossed_once_and_a_touch_is_no_cross
     cycle = 4.1 * np.array([*crossing, *[3] * 7, *touch])
     found = measure(series(np.tile(cycle, 6)))
     assert np.count_nonzero(found.smoothed == 0) >= 10
-    assert [cycle.period_months for cycle in found.each_cycle] == pytest.approx([28] * 4)
+    assert [cycle.period_months for cycle in found.each_cycle] == pytest.approx([28] * 5)
 
 
 def test_a_change_counted_twice_is_warned_of_and_the_threshold_mends_it():
@@ -124,7 +124,7 @@ NOISE = np.random.default_rng(0).normal(size=len(MONTHS))
         (wave(MONTHS, amplitude=5) - 15, "without a change of phase"),
         (wave(MONTHS, amplitude=0.3), "amplitude"),
         (wave(MONTHS, period=12) + NOISE, "annual cycle"),
-        (10 * NOISE, "at random"),
+        (10 * NOISE, "irregularly"),
     ],
 )
 def test_no_qbo_is_a_result_with_null_figures(wind, reason):

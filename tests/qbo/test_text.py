@@ -157,6 +157,7 @@ def test_dates_are_read_in_any_spelling(spelling, read):
         plain(lambda day: f"{day},x,3", "date,station,v,u"),
         plain(lambda day: (day - DATES[0]).days, "days since 1995-01-01,u"),
         plain(header="date,u\n,m/s"),
+        plain(header="date\tu 10 hPa (m/s)", separator="\t"),
         plain(header=",u"),
         plain(header=""),
         plain() + "Total,12\nSource: soundings of 2007\n",
@@ -232,6 +233,7 @@ def test_a_mark_for_a_missing_value_makes_a_named_gap(mark, read):
         (plain().replace(".", ","), "line 2: it has 3 fields under 2 headings"),
         (plain(lambda day: day.month, "time,u"), "of no stated unit"),
         (re.sub(" +", " ", radiosondes()), "cannot be told from flags"),
+        (spreadsheet().replace("9501", "9.501"), "line 4: '9.501' is not a YYMM"),
         (radiosondes()[:-5], "line 147.*not under a heading"),
         (stacked_index().replace("1997", "1996", 1), "line 6: it repeats an earlier row of 1996"),
         (

@@ -10,7 +10,7 @@ from gwbridge.errors import GwbridgeError
 from gwbridge.qbo.gridded import Field
 from gwbridge.qbo.options import Options
 from gwbridge.qbo.record import Record, chosen_rows
-from gwbridge.qbo.significance import discoveries, samples_to_detect, welch
+from gwbridge.qbo.significance import Mean, discoveries, samples_to_detect, welch
 from gwbridge.qbo.timeline import Timeline, align, days_a_month
 
 FEWEST_YEARS = 3
@@ -101,16 +101,19 @@ def _shared(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.nonzero(np.isclose(one[:, None], other, rtol=1e-3, atol=1e-4, equal_nan=True))
 
 
-def _moments(yearly: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Mean, variance and number of independent years at each place, over the years present."""
+def _long_term_mean(yearly: np.ndarray) -> tuple[Mean, np.ndarray]:
+    """The mean at each place over the years present, and their standard deviation.
+
+    Only slow variations make a long mean uncertain: persistence adds to them, while the QBO all
+    but cancels. So the noise is the mean power of the slowest third of the cosine transform.
+    """
     years = np.ma.masked_invalid(yearly)
-    anomaly = (years - years.mean(axis=0)).filled(0.0)
-    squares, count = (anomaly**2).sum(axis=0), years.count(axis=0)
-    # Persistence from one year to the next lessens the count (Zwiers and von Storch 1995).
-    memory = np.clip((anomaly[1:] * anomaly[:-1]).sum(axis=0) / (squares + 1e-30), 0, None)
-    independent = np.maximum(2.0, count * (1 - memory) / (1 + memory))
+    anomaly, count = (years - years.mean(axis=0)).filled(0.0), np.maximum(years.count(axis=0), 2)
+    slowest = max(2, len(yearly) // 3)
+    angles = np.outer(np.arange(1, slowest + 1), np.arange(len(yearly)) + 0.5) * np.pi / len(yearly)
+    noise = 2 * np.mean(np.tensordot(np.cos(angles), anomaly, 1) ** 2, axis=0) / count
     mean = np.where(count >= FEWEST_YEARS, years.mean(axis=0).filled(np.nan), np.nan)
-    return mean, squares / np.maximum(count - 1, 1), independent
+    return Mean(mean, noise, count, slowest), np.sqrt((anomaly**2).sum(axis=0) / (count - 1))
 
 
 def climate_difference(
@@ -124,23 +127,17 @@ def climate_difference(
     too_few = GwbridgeError(f"each run needs {FEWEST_YEARS} whole years")
     if min(len(control.yearly), len(run.yearly)) < FEWEST_YEARS:
         raise too_few
-    means, variances, counts = zip(
-        *(
-            _moments(climate.yearly[:, levels[side]][:, :, latitudes[side]])
-            for side, climate in enumerate((control, run))
-        ),
-        strict=True,
-    )
-    values, spread = means[1] - means[0], np.sqrt(variances[0])
+    own, spread = _long_term_mean(control.yearly[:, levels[0]][:, :, latitudes[0]])
+    other, _ = _long_term_mean(run.yearly[:, levels[1]][:, :, latitudes[1]])
+    values = other.value - own.value
     if not (known := np.isfinite(values)).any():
         raise too_few
-    p_values = welch(values, variances, counts)[2]
+    p_values = welch(own, other)[2]
     significant = discoveries(p_values, alpha)
     years = None
     if not significant.any():
         clearest = np.unravel_index(np.nanargmin(p_values), values.shape)
-        lengths = (len(control.yearly), len(run.yearly))
-        noise = sum(variances[i][clearest] * lengths[i] / counts[i][clearest] for i in (0, 1))
+        noise = own.noise[clearest] + other.noise[clearest]
         years = samples_to_detect(values[clearest], noise, alpha / known.sum())
 
     shared_levels, shared_latitudes = control.levels[levels[0]], control.latitudes[latitudes[0]]

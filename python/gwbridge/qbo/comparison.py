@@ -124,8 +124,9 @@ def _guard(source: Source) -> Guard | None:
         return None
     from gwbridge.coupling.run_folder import Run
 
-    counts = Run.read(paths[0]).statistics
-    if not (columns := counts.get("columns")):
+    run = Run.read(paths[0])
+    counts = run.statistics
+    if run.scheme != "emulator" or not (columns := counts.get("columns")):
         return None
     flagged, fallbacks = ((counts.get(key) or 0) / columns for key in ("flagged", "fallbacks"))
     return Guard(int(columns), flagged, fallbacks, counts.get("shadow_relative_error"))

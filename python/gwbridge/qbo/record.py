@@ -12,6 +12,7 @@ from gwbridge.qbo.timeline import Timeline, align, days_a_month, stretches
 
 _SECTION_HPA = (0.99, 101.0)
 _FARTHEST_LEVEL_RATIO = 1.5
+_COARSEST_STEP_MONTHS = 3.5
 # Speeds in m/s: past the first, no tropical mean; past the second, no wind at all.
 _DOUBTFUL_SPEED, _IMPOSSIBLE_SPEED = 120.0, 1000.0
 _SAME_WIND = 0.051
@@ -77,6 +78,11 @@ def join(pieces: Sequence[Piece], options: Options) -> Record:
     names = [piece.name for piece in pieces]
     warnings = [warning for piece in pieces for warning in piece.warnings]
     grid, places = align([p.months for p in pieces], [p.calendar for p in pieces], names)
+    if grid.step > _COARSEST_STEP_MONTHS:
+        raise GwbridgeError(
+            f"{listed(names)}: samples {grid.step:.3g} months apart cannot resolve a QBO. "
+            "Give monthly or finer winds."
+        )
     own_levels = [_rounded_levels(piece, options) for piece in pieces]
     levels = np.unique(np.concatenate(own_levels))
     level_index = _choose_level(levels, names, options, warnings)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,16 +29,25 @@ class Difference:
     it is too near zero for any run."""
 
 
-def welch(
-    value: np.ndarray, variances: Sequence[np.ndarray], counts: Sequence[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+@dataclass(frozen=True)
+class Mean:
+    """A sample mean, or an array of them, whose variance is `noise / count`."""
+
+    value: Any
+    noise: Any
+    count: Any
+    freedom: int
+    """The degrees of freedom with which `noise` is known."""
+
+
+def welch(control: Mean, run: Mean) -> tuple[Any, Any, Any]:
     """The standard error, degrees of freedom and two-sided p of a difference of two means."""
     from scipy.special import stdtr
 
-    shares = [np.maximum(v / n, _ROUNDING**2) for v, n in zip(variances, counts, strict=True)]
-    total = shares[0] + shares[1]
-    freedom = total**2 / (shares[0] ** 2 / (counts[0] - 1) + shares[1] ** 2 / (counts[1] - 1))
-    return np.sqrt(total), freedom, 2 * stdtr(freedom, -np.abs(value) / np.sqrt(total))
+    own, other = (np.maximum(one.noise / one.count, _ROUNDING**2) for one in (control, run))
+    error = np.sqrt(own + other)
+    freedom = (own + other) ** 2 / (own**2 / control.freedom + other**2 / run.freedom)
+    return error, freedom, 2 * stdtr(freedom, -np.abs(run.value - control.value) / error)
 
 
 def samples_to_detect(value: float, variance_sum: float, alpha: float) -> int | None:
@@ -63,11 +73,13 @@ def difference(
 
     if min(len(control), len(run)) < 2:
         return None
-    value = float(np.mean(run) - np.mean(control))
-    variances = [np.asarray(np.var(one, ddof=1)) for one in (control, run)]
-    error, freedom, p = welch(np.asarray(value), variances, [*np.array([len(control), len(run)])])
+    means = [
+        Mean(np.mean(one), np.var(one, ddof=1), len(one), len(one) - 1) for one in (control, run)
+    ]
+    value = float(means[1].value - means[0].value)
+    error, freedom, p = welch(*means)
     margin = float(stdtrit(freedom, 1 - alpha / 2) * error)
-    cycles = None if p < alpha else samples_to_detect(value, float(sum(variances)), alpha)
+    cycles = None if p < alpha else samples_to_detect(value, means[0].noise + means[1].noise, alpha)
     # The part cycles at a record's two ends come to one cycle on average.
     years = None if cycles is None else (cycles + 1) * years_a_cycle
     return Difference(value, value - margin, value + margin, float(p), bool(p < alpha), years)

@@ -42,14 +42,16 @@ def judge(
         return "no_qbo", f"the smoothed wind goes {spell:.0f} months without a change of phase"
     if not cycles:
         return "too_short", f"its {usable:.0f} months of smoothed wind hold no whole cycle"
-    if reason := _why_not_a_qbo(cycles, smoothed, grid, spectral):
-        return "no_qbo" if usable >= _MONTHS_TO_TELL else "too_short", reason
+    for reason, months_to_tell in (
+        (_weak_or_seasonal(cycles, spectral), _MONTHS_TO_TELL),
+        (_random(cycles, smoothed, grid), 2 * _MONTHS_TO_TELL),
+    ):
+        if reason:
+            return "no_qbo" if usable >= months_to_tell else "too_short", reason
     return "qbo", ""
 
 
-def _why_not_a_qbo(
-    cycles: Sequence[Cycle], smoothed: np.ndarray, grid: Timeline, spectral: float | None
-) -> str:
+def _weak_or_seasonal(cycles: Sequence[Cycle], spectral: float | None) -> str:
     periods = np.array([cycle.period_months for cycle in cycles])
     strongest = max(cycle.amplitude_ms for cycle in cycles)
     if strongest < _LEAST_AMPLITUDE_MS:
@@ -58,9 +60,14 @@ def _why_not_a_qbo(
         locked = np.array([spectral or 0.0, np.median(periods)]) / months
         if len(periods) > 2 and np.all(np.abs(locked - 1) < (0.005, 0.03)):
             return f"the wind changes sign with the {season} cycle"
+    return ""
+
+
+def _random(cycles: Sequence[Cycle], smoothed: np.ndarray, grid: Timeline) -> str:
+    periods = np.array([cycle.period_months for cycle in cycles])
     regular = len(periods) > 2 and periods.std() < _REGULAR_SPREAD * periods.mean()
     if not regular and least_autocorrelation(smoothed, grid) > _OSCILLATING_AUTOCORRELATION:
-        return f"the wind changes sign at random, about every {periods.mean() / 2:.0f} months"
+        return f"the wind changes sign irregularly, about every {periods.mean() / 2:.0f} months"
     return ""
 
 

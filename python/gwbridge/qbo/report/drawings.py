@@ -36,6 +36,7 @@ def overview(comparison: Comparison) -> Figure:
     if len(levels) > 1:
         pressure_axis(profiles, levels)
         profiles.set_xlabel("Amplitude (m/s)")
+        profiles.set_xlim(left=0)
         profiles.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     else:
         profiles.remove()

@@ -93,8 +93,9 @@ def warnings(comparison: Comparison) -> list[tuple[str, str]]:
 
 def _qbo_row(subject: Subject) -> list[str]:
     qbo = subject.qbo
+    needs_no_mark = isinstance(subject, ComparedRun) or subject.label == "control"
     return [
-        subject.label + ("" if isinstance(subject, ComparedRun) else " (control)"),
+        subject.label + ("" if needs_no_mark else " (control)"),
         {"no_qbo": "no QBO", "too_short": "too short"}.get(qbo.status, str(qbo.cycles)),
         with_error(qbo.period_months, qbo.period_se),
         with_error(qbo.amplitude_ms, qbo.amplitude_se),

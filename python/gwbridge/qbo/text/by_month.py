@@ -9,7 +9,7 @@ from gwbridge.qbo.record import Piece
 from gwbridge.qbo.text.dates import MONTH_NAMES
 from gwbridge.qbo.text.sheet import Row, Sheet, level_in, number
 
-_YEAR = re.compile(r"\d{4}")
+_YEAR = re.compile(r"\d{4}([.,]0+)?")
 _NOT_THE_WIND = re.compile(r"anomal|standardi[sz]ed")
 
 _Table = dict[tuple[int, float], list[float]]
@@ -47,6 +47,10 @@ def read_by_month(sheet: Sheet) -> Piece | None:
     )
 
 
+def _year(row: Row) -> int:
+    return int(row.cells[0][:4])
+
+
 def _is_header(row: Row) -> bool:
     return tuple(cell[:3] for cell in row.cells[1:13]) == MONTH_NAMES
 
@@ -57,9 +61,7 @@ def _has_words(row: Row) -> bool:
 
 def _is_bare_years(sheet: Sheet) -> bool:
     """PSL's form has no header: just rows of a year and twelve values, year after year."""
-    years = [
-        int(r.cells[0]) for r in sheet.rows if len(r.cells) == 13 and _YEAR.fullmatch(r.cells[0])
-    ]
+    years = [_year(r) for r in sheet.rows if len(r.cells) == 13 and _YEAR.fullmatch(r.cells[0])]
     has_yymm = any("yymm" in row.text for row in sheet.rows[:50])
     return len(years) > 1 and not has_yymm and len(set(years)) > 0.9 * len(years)
 
@@ -104,14 +106,14 @@ def _year_rows(sheet: Sheet, rows: list[Row], level: float) -> _Table:
         mark = number(after[0].cells[0]) if after and len(after[0].cells) == 1 else None
     table: _Table = {}
     for row in years:
-        _enter(sheet, table, row, (int(row.cells[0]), level), last=row is years[-1])
+        _enter(sheet, table, row, (_year(row), level), last=row is years[-1])
     return {key: [math.nan if u == mark else u for u in winds] for key, winds in table.items()}
 
 
 def _level_rows(sheet: Sheet) -> _Table:
     """Singapore's form: for each year a line with the year, a header, and a row a level."""
     titles = [row for row in sheet.rows if len(row.cells) == 1 and _YEAR.fullmatch(row.cells[0])]
-    years = {row.line: int(row.cells[0]) for row in titles}
+    years = {row.line: _year(row) for row in titles}
     table: _Table = {}
     year = None
     for row in sheet.rows:

@@ -15,8 +15,8 @@ from gwbridge.qbo.text.sheet import Row, Sheet, level_in, number
 _MOST_TITLES = 500
 _DATE_PARTS = (r"year|yr|yyyy|yy", r"month|mon|mo|mm", r"day|dd", r"hour|hr|hh")
 _TIME = re.compile(
-    r"(valid_|decimal[ _])?(date|time|datetime|timestamp|t|(yy)?yymm(dd)?|(hour|day|month|year)s?)"
-    r"([ _([].*)?"
+    r"(valid_|decimal[ _])?(date|time|datetime|timestamp|t|yymm|yyyymm(dd)?"
+    r"|(hour|day|month|year)s?)([ _([].*)?"
 )
 _LEVEL = re.compile(r"(p|p?lev|level|pfull|pres|pressure(_level)?|hpa)([ _([].*)?")
 _WIND = re.compile(r"(u|ua|ucomp|uwnd|qbo|(zonal|eastward|u)?[ _-]?wind)(?![a-z]).*")

@@ -27,12 +27,11 @@ def read_times(
     """The times in months of a column of `cells`, and their calendar."""
     stated = options.calendar and netcdf.calendar_of({"calendar": options.calendar}, sheet.path)
     numbers = [number(cell) for cell in cells]
-    if None not in numbers:
+    if re.match(r"yymm\b", heading):
+        cells = [_from_yymm(sheet, row, cell) for row, cell in zip(rows, cells, strict=True)]
+    elif None not in numbers:
         values, calendar = np.array(numbers, dtype=float), stated or "standard"
-        if "yymm" in heading and "yyyy" not in heading:
-            # Spreadsheets drop the leading zeros of 2000 to 2009.
-            cells = [f"{_full_year(int(v) // 100)}-{int(v) % 100}" for v in values]
-        elif not all(re.fullmatch(r"\d{6}|\d{8}", cell) for cell in cells) or "since" in heading:
+        if not all(re.fullmatch(r"\d{6}|\d{8}", cell) for cell in cells) or "since" in heading:
             return _counted(sheet, rows[0], values, heading, calendar), calendar
     readings = []
     faults = []
@@ -84,6 +83,14 @@ def _counted(sheet: Sheet, row: Row, values: np.ndarray, heading: str, calendar:
 def _full_year(year: int) -> int:
     """Tropical soundings begin in the 1950s."""
     return year + (1900 if year >= 50 else 2000)
+
+
+def _from_yymm(sheet: Sheet, row: Row, cell: str) -> str:
+    """Spreadsheets drop the leading zeros of 2000 to 2009."""
+    digits = re.fullmatch(r"(\d\d)(\d\d)", re.sub(r"[.,]0$", "", cell).zfill(4))
+    if not digits:
+        raise sheet.fault(row, f"'{cell[:40]}' is not a YYMM. Write it like 5301 for January 1953.")
+    return f"{_full_year(int(digits[1]))}-{digits[2]}"
 
 
 def _parse(cell: str, order: str) -> Date:

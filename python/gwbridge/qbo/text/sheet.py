@@ -37,7 +37,7 @@ _SPEED = re.compile(
     r"([cd]?m ?/ ?s(?:ec)?|[cd]?m[ .]?s(?:\^|\*\*)?-1|km/h|knots)\b"
 )
 _PRESSURE = re.compile(
-    r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?(hpa|mb|millibar|pa)(?:ars?|s|n)?(?![a-z])"
+    r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?(h ?pa|mb|millibar|pa)(?:ars?|s|n)?(?![a-z])"
 )
 
 
@@ -147,4 +147,5 @@ def _share_readable(lines: list[str], separator: str) -> float:
         if len(cells) > 1:
             readable = sum(bool(_NUMBER.fullmatch(c) or _DATE_LIKE.fullmatch(c)) for c in cells)
             total += (readable + 0.01) / len(cells)
-    return total
+    # Tabs are blanks too, but only as separators of their own do they show the empty cells.
+    return total * (0.9 if separator == " " else 1.0)
