@@ -6,7 +6,7 @@ include_directories(. include)
 
 add_library(gwbridge SHARED
   ad99.cpp api.cpp bridge.cpp configuration.cpp emulator.cpp emulator_file.cpp features.cpp
-  files.cpp grid.cpp guard.cpp host_block.cpp kernels/choose.cpp layer_plan.cpp
+  files.cpp flux_network.cpp grid.cpp guard.cpp host_block.cpp kernels/choose.cpp layer_plan.cpp
   layered_network.cpp namelist.cpp native_engine.cpp recorder.cpp tables.cpp torch_engine.cpp)
 target_compile_definitions(gwbridge PRIVATE GWB_VERSION="${PROJECT_VERSION}")
 target_include_directories(gwbridge INTERFACE $<INSTALL_INTERFACE:include>)

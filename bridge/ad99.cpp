@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "error.hpp"
+#include "kernels/air.hpp"
 
 namespace gwb {
 namespace {
@@ -55,9 +56,7 @@ Ad99::Ad99(const Settings& settings, const std::vector<double>& pref, const Kern
   }
 }
 
-std::size_t Ad99::scratch_size() const {
-  return kLevelArrays * (levels_ + 1) + 2 * speeds_.size();
-}
+std::size_t Ad99::scratch_size() const { return kLevelArrays * (levels_ + 1) + 2 * speeds_.size(); }
 
 // Bounds are compared in radians, so that a latitude given exactly on one stays on it.
 double Ad99::source_stress(double lat_mid) const {

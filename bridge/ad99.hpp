@@ -12,11 +12,6 @@
 
 namespace gwb {
 
-constexpr double kGasConstant = 287.04;                // J/kg/K
-constexpr double kGravity = 9.80;                      // m/s2
-constexpr double kSpecificHeat = 3.5 * kGasConstant;   // J/kg/K
-constexpr double kLeastBuoyancySquared = 2.5e-5;       // 1/s2
-
 class Ad99 {
  public:
   Ad99(const Settings& settings, const std::vector<double>& pref, const Kernels& kernels);

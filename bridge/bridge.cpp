@@ -150,8 +150,8 @@ class Bridge::Call {
     }
     if (guard.policy() == Policy::fallback) return true;
     if (const auto count = ++bridge_.warnings_; is_power_of_ten(count)) {
-      const auto line = text("gwbridge warning ", count, " on rank ", bridge_.rank_, ": ",
-                             complaint(), ".\n");
+      const auto line =
+          text("gwbridge warning ", count, " on rank ", bridge_.rank_, ": ", complaint(), ".\n");
       std::fputs(line.c_str(), stderr);
     }
     return doubt == Doubt::non_finite;

@@ -70,12 +70,10 @@ std::vector<Key> keys_of(Settings& s) {
 
 // Keys of cg_drag_nml, in MiMA and in its DataWave forks, that leave AD99's drag as it is.
 constexpr std::string_view kInertKeys[] = {
-    "cg_drag_freq",  "cg_drag_offset",  "bt_aug",
-    "bt_eq_width",   "weighttop",       "weightminus1",
-    "weightminus2",  "calculate_ked",   "num_diag_pts_ij",
-    "i_coords_gl",   "j_coords_gl",     "num_diag_pts_latlon",
-    "lat_coords_gl", "lon_coords_gl",   "runml",
-    "model_dir", "model_name", "pypath", "re_pypath"};
+    "cg_drag_freq", "cg_drag_offset",      "bt_aug",        "bt_eq_width",     "weighttop",
+    "weightminus1", "weightminus2",        "calculate_ked", "num_diag_pts_ij", "i_coords_gl",
+    "j_coords_gl",  "num_diag_pts_latlon", "lat_coords_gl", "lon_coords_gl",   "runml",
+    "model_dir",    "model_name",          "pypath",        "re_pypath"};
 
 bool is_inert(std::string_view key) {
   return std::find(std::begin(kInertKeys), std::end(kInertKeys), key) != std::end(kInertKeys);
@@ -203,8 +201,8 @@ std::string json(double value) { return text(std::showpoint, std::setprecision(1
 std::string json(const std::vector<Key>& keys) {
   std::string members;
   for (const Key& key : keys) {
-    members += text(members.empty() ? "" : ", ", '"', key.name, "\": ",
-                    std::visit([](auto* target) { return json(*target); }, key.target));
+    members += text(members.empty() ? "" : ", ", '"', key.name,
+                    "\": ", std::visit([](auto* target) { return json(*target); }, key.target));
   }
   return "{" + members + "}";
 }
@@ -262,7 +260,8 @@ void Configuration::set(std::string_view name, std::string_view value) {
 void Configuration::refuse_unknown_settings() const {
   if (unknown_settings.empty() || options.allow_other_settings) return;
   Settings any;
-  throw Error(GWB_ERROR_SETTINGS, unknown_key(unknown_settings.front(), "cg_drag_nml", keys_of(any)),
+  throw Error(GWB_ERROR_SETTINGS,
+              unknown_key(unknown_settings.front(), "cg_drag_nml", keys_of(any)),
               " If it is your model's own, set allow_other_settings = .true. in gwbridge_nml.");
 }
 

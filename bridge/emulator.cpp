@@ -49,10 +49,10 @@ Emulator::Emulator(const Blueprint& blueprint, const Configuration& configuratio
   const bool removes_bias = options.remove_bias && tables.has("bias/edges");
   bias_.assign(levels_, 0);
   if (removes_bias) load_bias_table(blueprint);
-  description_ = text(printable(tables.text("architecture")), ", checksum ",
-                      blueprint.file.checksum(), ", ", engine_name_, " engine, components ",
-                      options.components, removes_bias ? ", bias removed, " : ", no bias removal, ",
-                      guard_.description());
+  description_ =
+      text(printable(tables.text("architecture")), ", checksum ", blueprint.file.checksum(), ", ",
+           engine_name_, " engine, components ", options.components,
+           removes_bias ? ", bias removed, " : ", no bias removal, ", guard_.description());
 }
 
 void Emulator::choose_engine(const Blueprint& blueprint, const Options& options) {
@@ -102,7 +102,8 @@ void Emulator::require_inputs(const HostBlock& block) const {
 const float* Emulator::bias_profile(const double* wind) const {
   if (inner_edges_.empty()) return bias_.data();
   double least = wind[0], most = wind[0];
-  for (int k = 1; k < levels_; ++k) least = std::min(least, wind[k]), most = std::max(most, wind[k]);
+  for (int k = 1; k < levels_; ++k)
+    least = std::min(least, wind[k]), most = std::max(most, wind[k]);
   const float range = static_cast<float>(most) - static_cast<float>(least);
   const auto above = std::upper_bound(inner_edges_.begin(), inner_edges_.end(), range);
   return &bias_[(above - inner_edges_.begin()) * levels_];

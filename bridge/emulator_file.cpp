@@ -90,8 +90,8 @@ std::string EmulatorFile::grid_difference(const std::vector<double>& pref) const
   }
   for (std::size_t k = 0; k < pref.size(); ++k) {
     if (differ(pref[k], pref_[k], kGridTolerance)) {
-      return text("its level ", k + 1, " lies at ", pref_[k] / 100,
-                  " hPa, but the model's at ", pref[k] / 100, " hPa");
+      return text("its level ", k + 1, " lies at ", pref_[k] / 100, " hPa, but the model's at ",
+                  pref[k] / 100, " hPa");
     }
   }
   return {};
@@ -102,7 +102,8 @@ std::string EmulatorFile::settings_difference(const Settings& settings) const {
   for (const auto& [key, value] : named_values(settings)) {
     const double learned = tables_.scalar<double>("settings/" + key);
     if (differ(learned, value, kSettingsTolerance)) {
-      difference += text(difference.empty() ? "" : ", ", key, " = ", learned, " (here ", value, ")");
+      difference +=
+          text(difference.empty() ? "" : ", ", key, " = ", learned, " (here ", value, ")");
     }
   }
   return difference;

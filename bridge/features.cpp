@@ -33,7 +33,8 @@ Feature::Feature(const std::string& name, const std::vector<double>& pref,
   }
 }
 
-void Feature::write(const Tile& tile, Sample sample, const float* drag, float* out, int step) const {
+void Feature::write(const Tile& tile, Sample sample, const float* drag, float* out,
+                    int step) const {
   const auto profile = [&](const auto* values, float origin = 0) {
     for (int k = 0; k < tile.levels; ++k) out[k * step] = static_cast<float>(values[k]) - origin;
   };

@@ -12,7 +12,8 @@ namespace gwb {
 
 // A sample is one wind component of one column. A tile's samples are its columns' u, then their v.
 struct Sample {
-  Sample(const Tile& tile, int index) : component(index / tile.columns), column(index % tile.columns) {}
+  Sample(const Tile& tile, int index)
+      : component(index / tile.columns), column(index % tile.columns) {}
   int component, column;
 };
 

@@ -32,7 +32,7 @@ std::string read_file(const std::string& path, const char* what, std::size_t lim
 
 bool file_exists(const std::string& path) {
   struct stat status{};
-  return ::stat(path.c_str(), &status) == 0;
+  return ::stat(path.c_str(), &status) == 0 && S_ISREG(status.st_mode);
 }
 
 const std::string& library_folder() {

@@ -52,7 +52,8 @@ void Guard::add_range(const Blueprint& blueprint, const std::string& input, doub
   const bool is_profile = range.input.is_profile();
   const int width = is_profile ? blueprint.file.levels() : 1;
   const auto bounds = [&](const std::string& name) {
-    return blueprint.tables().array<float>("range/" + name, is_profile ? Shape{2, width} : Shape{2});
+    return blueprint.tables().array<float>("range/" + name,
+                                           is_profile ? Shape{2, width} : Shape{2});
   };
   // One network serves both winds, so what it saw of either holds for both.
   const bool is_wind = input == "ucomp" || input == "vcomp";
@@ -70,8 +71,9 @@ void Guard::add_range(const Blueprint& blueprint, const std::string& input, doub
 
 std::string Guard::description() const {
   if (policy_ == Policy::off) return "guard off";
-  return text("guard ", policy_name_, " on input ranges",
-              error_network_ ? text(" and predicted errors above ", threshold_, " m/s2") : " alone");
+  return text(
+      "guard ", policy_name_, " on input ranges",
+      error_network_ ? text(" and predicted errors above ", threshold_, " m/s2") : " alone");
 }
 
 std::size_t Guard::scratch_size(int samples) const {

@@ -79,7 +79,8 @@ void LayerPlan::add_dense(const Tables& tables, const std::string& layer, int po
   set_output(positions, outputs / positions);
   const auto weight = tables.array<float>(layer + "weight", {outputs, inputs});
   const auto bias = tables.array<float>(layer + "bias", {outputs});
-  add_product({inputs, outputs}, bias.data(), [&](long n, long k) { return weight[n * inputs + k]; });
+  add_product({inputs, outputs}, bias.data(),
+              [&](long n, long k) { return weight[n * inputs + k]; });
 }
 
 void LayerPlan::add_heads(const Tables& tables, const std::string& layer) {

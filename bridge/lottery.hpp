@@ -40,7 +40,9 @@ class Lottery {
     return x ^ (x >> 31);
   }
 
-  bool wins(std::uint64_t state) const { return static_cast<double>(state >> 11) < share_ * 0x1p53; }
+  bool wins(std::uint64_t state) const {
+    return static_cast<double>(state >> 11) < share_ * 0x1p53;
+  }
 
   std::uint64_t state_;
   double share_;

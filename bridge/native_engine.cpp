@@ -14,6 +14,7 @@ std::unique_ptr<Predictor> load_member(const Blueprint& blueprint, int index) {
   const std::string prefix = text("member", index, "/");
   const std::string kind = blueprint.tables().text(prefix + "kind");
   if (kind == "layered") return layered_network(blueprint, prefix, false);
+  if (kind == "flux") return flux_network(blueprint, prefix);
   throw Error(GWB_ERROR_FILE, "it has an unknown kind of network. Upgrade gwbridge");
 }
 

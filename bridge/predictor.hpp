@@ -32,7 +32,9 @@ struct Blueprint {
   const Kernels& kernels;
 
   const Tables& tables() const { return file.tables(); }
-  double setting(const std::string& key) const { return tables().scalar<double>("settings/" + key); }
+  double setting(const std::string& key) const {
+    return tables().scalar<double>("settings/" + key);
+  }
 };
 
 // `prefix` starts the names of the network's tables.

@@ -15,7 +15,8 @@ namespace {
 constexpr std::int32_t kVersion = 1;
 
 Error write_failure(const std::string& path, int cause) {
-  return Error(GWB_ERROR_FILE, "Cannot write the recording '", path, "': ", std::strerror(cause), ".");
+  return Error(GWB_ERROR_FILE, "Cannot write the recording '", path, "': ", std::strerror(cause),
+               ".");
 }
 
 }  // namespace
@@ -43,7 +44,8 @@ std::string_view Record::encode(const HostBlock& block, std::int64_t call, doubl
   return writer_.finish();
 }
 
-Recording::Recording(const Configuration& configuration, const std::vector<double>& pref, int rank) {
+Recording::Recording(const Configuration& configuration, const std::vector<double>& pref,
+                     int rank) {
   const Options& options = configuration.options;
   TableWriter heading;
   heading.begin();

@@ -25,16 +25,17 @@ struct Statistics {
   }
 
   NamedValues named() const {
-    return {{"columns", columns},
-            {"flagged", flagged()},
-            {"fallbacks", fallbacks},
-            {"predicted_error", predicted_error},
-            {"out_of_range", out_of_range},
-            {"non_finite", non_finite},
-            {"shadow_columns", shadow_columns},
-            {"shadow_error_sum", shadow_error_sum},
-            {"shadow_norm_sum", shadow_norm_sum},
-            {"shadow_relative_error", shadow_norm_sum > 0 ? shadow_error_sum / shadow_norm_sum : NAN}};
+    return {
+        {"columns", columns},
+        {"flagged", flagged()},
+        {"fallbacks", fallbacks},
+        {"predicted_error", predicted_error},
+        {"out_of_range", out_of_range},
+        {"non_finite", non_finite},
+        {"shadow_columns", shadow_columns},
+        {"shadow_error_sum", shadow_error_sum},
+        {"shadow_norm_sum", shadow_norm_sum},
+        {"shadow_relative_error", shadow_norm_sum > 0 ? shadow_error_sum / shadow_norm_sum : NAN}};
   }
 };
 

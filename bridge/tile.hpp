@@ -13,9 +13,9 @@ constexpr double kPi = 3.14159265358979323846;
 constexpr double kRadiansPerDegree = kPi / 180;
 
 // The names of the column data set.
-constexpr const char* kQuantityNames[kQuantities] = {
-    "ucomp", "vcomp",   "temp", "pres",      "height",   "omega",
-    "lat",   "lat_mid", "lon",  "gwfu_cgwd", "gwfv_cgwd"};
+constexpr const char* kQuantityNames[kQuantities] = {"ucomp",  "vcomp",     "temp",     "pres",
+                                                     "height", "omega",     "lat",      "lat_mid",
+                                                     "lon",    "gwfu_cgwd", "gwfv_cgwd"};
 
 constexpr bool is_profile(int quantity) { return quantity < GWB_LAT || quantity > GWB_LON; }
 

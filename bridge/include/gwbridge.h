@@ -41,53 +41,54 @@ enum gwb_quantity {
 };
 
 /* One array of the host, on (i, j, level) with the top level first. Use an extent of 1 for an
- * axis that the array lacks. Element (i, j, k) is at data + i stride[0] + j stride[1] + k stride[2].
+ * axis that the array lacks. Element (i, j, k) is at data + i stride[0] + j stride[1] + k
+ * stride[2].
  */
 typedef struct gwb_field {
-  void *data;
+  void* data;
   int32_t quantity; /* a gwb_quantity */
   int32_t bits;     /* 32 for float, 64 for double */
   int64_t extent[3];
   int64_t stride[3]; /* bytes, of either sign */
 } gwb_field;
 
-int gwb_create(gwb_bridge **bridge);
+int gwb_create(gwb_bridge** bridge);
 
 /* Closes any recording and frees the bridge. Null is allowed. */
-void gwb_destroy(gwb_bridge *bridge);
+void gwb_destroy(gwb_bridge* bridge);
 
 /* Reads the groups gwbridge_nml and cg_drag_nml from a namelist file. Either may be absent. */
-int gwb_read_namelist(gwb_bridge *bridge, const char *path);
+int gwb_read_namelist(gwb_bridge* bridge, const char* path);
 
 /* Sets one key of either group. Text needs no quotes. */
-int gwb_set(gwb_bridge *bridge, const char *key, const char *value);
+int gwb_set(gwb_bridge* bridge, const char* key, const char* value);
 
 /* Loads the emulator and checks it against the host. pref holds the full-level pressures (Pa) for
  * a surface pressure of 101325 Pa. rank tells this process's recording and log lines apart.
  */
-int gwb_start(gwb_bridge *bridge, int32_t levels, const double *pref, int32_t rank);
+int gwb_start(gwb_bridge* bridge, int32_t levels, const double* pref, int32_t rank);
 
 /* 1 where the bridge supplies the drag, and 0 where the host runs its own scheme. */
-int gwb_active(const gwb_bridge *bridge);
+int gwb_active(const gwb_bridge* bridge);
 
 /* Fills GWB_DRAG_U and GWB_DRAG_V. time is the model's, in days, or NaN where unknown.
  * Several threads may call this on one bridge at once. After a failure the drag is undefined.
  */
-int gwb_drag(gwb_bridge *bridge, const gwb_field *fields, int32_t count, double time);
+int gwb_drag(gwb_bridge* bridge, const gwb_field* fields, int32_t count, double time);
 
 /* Offers the recorder a drag that the host computed itself. */
-int gwb_record(gwb_bridge *bridge, const gwb_field *fields, int32_t count, double time);
+int gwb_record(gwb_bridge* bridge, const gwb_field* fields, int32_t count, double time);
 
 /* One count or error of the run so far, by its name in the "statistics" report. */
-int gwb_statistic(const gwb_bridge *bridge, const char *name, double *value);
+int gwb_statistic(const gwb_bridge* bridge, const char* name, double* value);
 
 /* Text that lasts until this thread's next report. topic is "loaded" or "statistics", each a line
  * for the host's log, or "json" for every key with its value, and the engine in use.
  */
-int gwb_report(const gwb_bridge *bridge, const char *topic, const char **text);
+int gwb_report(const gwb_bridge* bridge, const char* topic, const char** text);
 
 /* The cause of this thread's last failure. */
-const char *gwb_message(void);
+const char* gwb_message(void);
 /* ...to here. */
 
 #ifdef __cplusplus

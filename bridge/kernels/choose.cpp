@@ -22,8 +22,8 @@ const Kernels& choose_kernels() {
     if (kernels->name == std::string(wanted)) return *kernels;
     names += text(names.empty() ? "" : ", ", kernels->name);
   }
-  throw Error(GWB_ERROR_SETTINGS, "GWBRIDGE_ISA is '", wanted, "', but this processor runs only: ",
-              names, ".");
+  throw Error(GWB_ERROR_SETTINGS, "GWBRIDGE_ISA is '", wanted,
+              "', but this processor runs only: ", names, ".");
 }
 
 }  // namespace gwb

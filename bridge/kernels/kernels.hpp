@@ -40,9 +40,36 @@ struct WaveBand {
   double sign;          // -1 if mirrored
   const double* speed;  // sign c, rising, m/s
   int count;
-  double centre;                  // of the spectrum, times sign, m/s
-  double wide, wide_width;        // amplitude in m2/s2, and half-width in m/s
+  double centre;            // of the spectrum, times sign, m/s
+  double wide, wide_width;  // amplitude in m2/s2, and half-width in m/s
   double narrow, narrow_width;
+};
+
+constexpr int kFluxFeatures = 5;  // wind, density ratio, N, inverse scale height, source wind
+constexpr int kSpectrumKnots = 641;
+constexpr float kSpectrumReach = 160;  // m/s on either side of zero
+
+// The flux network's weights for one zone: the tropics, or the rest. See emulator/plain_flux.py.
+struct FluxZone {
+  int hidden;
+  const float* hidden_weight;  // (hidden, feature)
+  const float* hidden_bias;    // (direction, hidden)
+  const float* output_weight;  // (2, hidden)
+  const float* skip_weight;    // (2, feature)
+  const float* output_bias;    // (direction, 2)
+  const float* tail;           // (direction, knot)
+  float anchor, sharpness, fastest;
+  float first_speed, speed_step;  // of the waves that the scheme launches, m/s
+};
+
+// One column for the flux network. Its arrays start at the ghost level above the top, and go on
+// with harmless values to a whole number of vectors past the source.
+struct FluxColumn {
+  int source;
+  float stress;  // Pa
+  const float *density, *temp, *height;
+  const float* wind[2];  // u and v relative to the source, m/s
+  float source_wind[2];
 };
 
 struct Kernels {
@@ -55,6 +82,10 @@ struct Kernels {
   // Adds the flux B that each level takes from the band to `deposit`, and returns the sum of |B|.
   // `scratch` holds 2 (count + kMaxLanes) values.
   double (*propagate)(const WaveColumn&, const WaveBand&, double* deposit, double* scratch);
+
+  // Sets each component's drag in the layers above levels 0 to `column.source` - 1. `scratch` holds
+  // 9 (source + kMaxLanes) values.
+  void (*flux_drag)(const FluxZone&, const FluxColumn&, float* const drag[2], float* scratch);
 };
 
 extern const Kernels kPortableKernels, kAvx2Kernels, kAvx512Kernels;

@@ -67,13 +67,15 @@ template <int kHeight = kRows, int kVectors = kPanelVectors>
 void multiply_panel(const Panel& panel, int vectors, const float* const* in, float* const* out,
                     int rows) {
   if constexpr (kVectors > 1) {
-    if (vectors < kVectors) return multiply_panel<kHeight, kVectors - 1>(panel, vectors, in, out, rows);
+    if (vectors < kVectors)
+      return multiply_panel<kHeight, kVectors - 1>(panel, vectors, in, out, rows);
   }
   for (; rows >= kHeight; rows -= kHeight, in += kHeight, out += kHeight) {
     multiply_patch<kHeight, kVectors>(panel, in, out);
   }
   if constexpr (kHeight > 1) {
-    if (rows > 0) multiply_panel<kHeight == 2 ? 1 : kHeight - 2, kVectors>(panel, vectors, in, out, rows);
+    if (rows > 0)
+      multiply_panel<kHeight == 2 ? 1 : kHeight - 2, kVectors>(panel, vectors, in, out, rows);
   }
 }
 

@@ -75,6 +75,25 @@ GWB_INLINE Value min(Value a, Value b) {
   return a < b ? a : b;
 }
 
+#if defined(__AVX512F__)
+GWB_INLINE Floats sqrt(Floats x) { return _mm512_maskz_sqrt_ps(0xFFFF, x); }
+#elif defined(__AVX2__)
+GWB_INLINE Floats sqrt(Floats x) { return _mm256_sqrt_ps(x); }
+#else
+GWB_INLINE Floats sqrt(Floats x) {
+  for (int lane = 0; lane < kFloats; ++lane) x[lane] = __builtin_sqrtf(x[lane]);
+  return x;
+}
+#endif
+
+// A NaN gives `least`, so the result is always safe as an index.
+GWB_INLINE Floats clamp(Floats x, float least, float most) {
+  return min(max(x, all(least)), all(most));
+}
+
+// To the nearest whole number, for |x| below 2^22.
+GWB_INLINE Floats round(Floats x) { return (x + 0x1.8p23f) - 0x1.8p23f; }
+
 GWB_INLINE Doubles where(Longs mask, Doubles x) { return Doubles(mask & Longs(x)); }
 
 GWB_INLINE double sum(Doubles x) {
@@ -115,6 +134,16 @@ GWB_INLINE Doubles exp2(Doubles x) {
   const Doubles shift = all(0x1.8p52 + 1023), shifted = x + shift;
   using Bits = std::uint64_t __attribute__((vector_size(kVectorBytes)));
   return exp2_series<double, 12>(x - (shifted - shift)) * Doubles(Bits(shifted) << 52);
+}
+
+// The natural logarithm of a positive x = 2^e m, with m near 1, by the series of 2 artanh.
+GWB_INLINE Floats log(Floats x) {
+  constexpr std::int32_t kBitsOfSqrtHalf = 0x3F3504F3;
+  const Ints e = (Ints(x) - kBitsOfSqrtHalf) >> 23;
+  const Floats m = Floats(Ints(x) - e * (1 << 23)), s = (m - 1.0f) / (m + 1.0f), s2 = s * s;
+  Floats series = all(2.0f / 9);
+  for (int n = 7; n > 0; n -= 2) series = fma(series, s2, all(2.0f / float(n)));
+  return fma(__builtin_convertvector(e, Floats), all(float(kLn2)), s * series);
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-!> The zonal-mean equatorial wind: du/dt + w du/dz = K d2u/dz2 - u/tau + drag.
+!> The zonal-mean equatorial wind: du/dt + w du/dz = K d2u/dz2 - u/tau + drag_share drag.
 module column_dynamics
   use, intrinsic :: iso_fortran_env, only: real64
   use column_atmosphere, only: levels, seconds_per_day, steps_per_day
@@ -11,10 +11,11 @@ module column_dynamics
   real(real64), parameter :: tropopause = 100.0e2_real64, stratopause = 1.5e2_real64  ! Pa
   real(real64), parameter :: troposphere_days = 1, mesosphere_days = 5
 
-  !> The LU factors of the implicit step's tridiagonal matrix.
+  !> Its arrays are the LU factors of the implicit step's tridiagonal matrix.
   type :: dynamics_type
     private
     real(real64) :: above(levels), below(levels), inverse_pivot(levels)
+    real(real64) :: drag_share
   contains
     procedure :: step
   end type dynamics_type
@@ -25,12 +26,13 @@ contains
     type(settings_type), intent(in) :: settings
     real(real64), intent(in) :: pres(levels), height(levels)
 
-    real(real64) :: damping_days(levels), diagonal(levels), up, down
+    real(real64) :: damping(levels), diagonal(levels), up, down
     integer :: k
 
-    damping_days = settings%damping_days
-    where (pres > tropopause) damping_days = troposphere_days
-    where (pres < stratopause) damping_days = mesosphere_days
+    dynamics%drag_share = settings%drag_share
+    damping = 0
+    where (pres > tropopause) damping = 1/(troposphere_days*seconds_per_day)
+    where (pres < stratopause) damping = 1/(mesosphere_days*seconds_per_day)
 
     ! The top and bottom levels exchange nothing: the strong damping there pins them.
     dynamics%above = 0
@@ -41,7 +43,7 @@ contains
       dynamics%above(k) = dt*(settings%upwelling*down - 2*settings%diffusivity)/(up*(up + down))
       dynamics%below(k) = -dt*(settings%upwelling*up + 2*settings%diffusivity)/(down*(up + down))
     end do
-    diagonal = 1 + dt/(damping_days*seconds_per_day) - dynamics%above - dynamics%below
+    diagonal = 1 + dt*damping - dynamics%above - dynamics%below
 
     dynamics%inverse_pivot(1) = 1/diagonal(1)
     do k = 2, levels
@@ -57,7 +59,7 @@ contains
 
     integer :: k
 
-    wind = wind + dt*drag
+    wind = wind + dt*self%drag_share*drag
     do k = 2, levels
       wind(k) = wind(k) - self%above(k)*wind(k - 1)
     end do

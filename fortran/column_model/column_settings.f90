@@ -11,8 +11,8 @@ module column_settings
     integer :: seed = 1
     integer :: columns = 4
     real(real64) :: upwelling = 0.3e-3_real64  !< m/s
-    real(real64) :: diffusivity = 0.3_real64  !< m2/s
-    real(real64) :: damping_days = 300
+    real(real64) :: diffusivity = 0.33_real64  !< m2/s
+    real(real64) :: drag_share = 0.35_real64  !< of the drag, that accelerates the wind
     real(real64) :: weather = 1  !< factor on its usual strength
     real(real64) :: weather_days = 10  !< its correlation time
   end type settings_type
@@ -23,9 +23,9 @@ contains
     character(*), intent(in) :: path
 
     integer :: days, seed, columns, unit, status
-    real(real64) :: upwelling, diffusivity, damping_days, weather, weather_days
+    real(real64) :: upwelling, diffusivity, drag_share, weather, weather_days
     character(256) :: message
-    namelist /column_model_nml/ days, seed, columns, upwelling, diffusivity, damping_days, &
+    namelist /column_model_nml/ days, seed, columns, upwelling, diffusivity, drag_share, &
       weather, weather_days
 
     days = settings%days
@@ -33,7 +33,7 @@ contains
     columns = settings%columns
     upwelling = settings%upwelling
     diffusivity = settings%diffusivity
-    damping_days = settings%damping_days
+    drag_share = settings%drag_share
     weather = settings%weather
     weather_days = settings%weather_days
 
@@ -46,13 +46,13 @@ contains
       call fatal(path//': in &column_model_nml: '//trim(message))
     end if
 
-    settings = settings_type(days, seed, columns, upwelling, diffusivity, damping_days, weather, &
+    settings = settings_type(days, seed, columns, upwelling, diffusivity, drag_share, weather, &
                              weather_days)
     call require('days', real(days, real64), 1.0_real64, 1.0e7_real64)
     call require('columns', real(columns, real64), 1.0_real64, 1.0e4_real64)
     call require('upwelling', upwelling, -0.01_real64, 0.01_real64)
     call require('diffusivity', diffusivity, 0.0_real64, 100.0_real64)
-    call require('damping_days', damping_days, 1.0_real64, 1.0e9_real64)
+    call require('drag_share', drag_share, 0.0_real64, 1.0_real64)
     call require('weather', weather, 0.0_real64, 5.0_real64)
     call require('weather_days', weather_days, 0.1_real64, 1.0e4_real64)
   end function read_settings

@@ -15,6 +15,8 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value and
 
 # Markup is off, so that brackets in users' file names and labels stay text.
 stdout = Console(markup=False, highlight=False, emoji=False)
+if not stdout.is_terminal:
+    stdout.width = max(stdout.width, 120)  # a log is not held to 80 columns
 
 
 def _plain(value: Any) -> Any:

@@ -75,7 +75,9 @@ def _write_netcdf(path: Path, axes: dict[str, np.ndarray], means: np.ndarray) ->
             out.createVariable(name, "f8", (name,))[:] = values
             out[name].setncatts(_AXES[name])
         out.createDimension("nv", 2)
-        out.createVariable("time_bounds", "f8", ("time", "nv"))[:] = np.add.outer(axes["time"], [-0.5, 0.5])
+        out.createVariable("time_bounds", "f8", ("time", "nv"))[:] = np.add.outer(
+            axes["time"], [-0.5, 0.5]
+        )
         out["time"].bounds = "time_bounds"
         for index, (name, attributes) in enumerate(_VARIABLES.items()):
             out.createVariable(name, "f4", tuple(axes))[:] = means[:, index, :, None]

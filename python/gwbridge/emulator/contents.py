@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gwbridge.emulator.plain import LayeredNetwork
+from gwbridge.emulator.plain_flux import FluxNetwork
 
-PlainNetwork = LayeredNetwork
+PlainNetwork = LayeredNetwork | FluxNetwork
 
 
 @dataclass(frozen=True)

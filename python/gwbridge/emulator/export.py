@@ -62,7 +62,9 @@ def export(
 
 def _reloaded_drag(path: Path, contents: Contents, columns: xr.Dataset) -> dict[str, np.ndarray]:
     with quiet_torchscript(), torch.no_grad():
-        by_torch = torch.jit.load(path).uncorrected(*input_tensors(columns, contents.inputs).values())
+        by_torch = torch.jit.load(path).uncorrected(
+            *input_tensors(columns, contents.inputs).values()
+        )
     by_bridge = Emulator(path, remove_bias=False).predict(columns)
     return {
         "torch": by_torch.unflatten(0, (2, -1)).numpy(),

@@ -26,13 +26,20 @@ def jacobian(path: Path, inputs: tuple[str, ...], columns: xr.Dataset, of: str) 
     slopes = np.concatenate([_slopes(module, input_tensors(c, inputs), of) for c in chunks], axis=1)
 
     dims = ("column", "pfull", "input_pfull")[: slopes.ndim - 1]
-    attributes = {"long_name": f"derivative of the drag by {of}", "units": f"m s-2 / ({INPUT_UNITS[of]})"}
+    attributes = {
+        "long_name": f"derivative of the drag by {of}",
+        "units": f"m s-2 / ({INPUT_UNITS[of]})",
+    }
     result = xr.Dataset(
         {name: (dims, values, attributes) for name, values in zip(DRAG, slopes, strict=True)},
         columns.coords,
     )
     if "input_pfull" in dims:
-        result.coords["input_pfull"] = ("input_pfull", columns["pfull"].values, columns["pfull"].attrs)
+        result.coords["input_pfull"] = (
+            "input_pfull",
+            columns["pfull"].values,
+            columns["pfull"].attrs,
+        )
     return result
 
 

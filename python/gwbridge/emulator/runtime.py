@@ -48,7 +48,10 @@ class Emulator:
         if count < 2:
             raise GwbridgeError(f"{self.path} is not an ensemble. Train one with --members.")
         columns = check(columns)
-        pref, inputs = pref_of(columns["pfull"].values), bridge_inputs(columns, self.contents.inputs)
+        pref, inputs = (
+            pref_of(columns["pfull"].values),
+            bridge_inputs(columns, self.contents.inputs),
+        )
         drags = [
             self._started(pref, member=number, engine="native", guard="off").drag(inputs)
             for number in range(1, count + 1)

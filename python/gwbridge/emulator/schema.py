@@ -11,6 +11,7 @@ from gwbridge.bridge.tables import Tables
 from gwbridge.columns.inputs import INPUT_UNITS
 from gwbridge.emulator.contents import BiasTable, Contents, Guard, PlainNetwork
 from gwbridge.emulator.plain import Activation, Dense, Layer, LayeredNetwork, MaxPool
+from gwbridge.emulator.plain_flux import FluxNetwork
 from gwbridge.errors import GwbridgeError
 
 VERSION = 1
@@ -86,6 +87,8 @@ def _arrays_of(record: Any) -> Tables:
 
 
 def _network_tables(network: PlainNetwork) -> Tables:
+    if isinstance(network, FluxNetwork):
+        return {"kind": "flux", **_arrays_of(network)}
     tables = {
         "kind": "layered",
         "profiles": " ".join(network.profiles),
@@ -105,6 +108,8 @@ def _layer_row(layer: Layer) -> tuple[int, int, int, int]:
 
 
 def _network(tables: Tables) -> PlainNetwork:
+    if tables["kind"] == "flux":
+        return FluxNetwork(**{field.name: tables[field.name] for field in fields(FluxNetwork)})
     return _layered(tables)
 
 

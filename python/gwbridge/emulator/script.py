@@ -12,6 +12,7 @@ from torch.nn import functional
 
 from gwbridge.emulator.contents import Contents, PlainNetwork
 from gwbridge.emulator.features import feature
+from gwbridge.emulator.flux import FluxModule
 from gwbridge.emulator.plain import Conv, Dense, Heads, Layer, LayeredNetwork, MaxPool, Upsample
 
 
@@ -72,7 +73,9 @@ class _Emulator(nn.Module):
 
 
 def _member(plain: PlainNetwork, contents: Contents) -> nn.Module:
-    return _Layered(plain, contents.settings["source_level_pressure"])
+    if isinstance(plain, LayeredNetwork):
+        return _Layered(plain, contents.settings["source_level_pressure"])
+    return FluxModule(plain, contents.settings)
 
 
 class _Layered(nn.Module):
@@ -101,7 +104,9 @@ class _Layered(nn.Module):
                 continue
             x = _activated(x, waiting)
             if isinstance(layer, Dense) and layer.with_scalars and network.scalars:
-                x = torch.cat([x.flatten(1), standardised(network.scalars, *self.scalar_scaling)], 1)
+                x = torch.cat(
+                    [x.flatten(1), standardised(network.scalars, *self.scalar_scaling)], 1
+                )
             x, waiting = _applied(layer, x, *weights), layer.activation
 
         outputs = len(network.output_scale)

@@ -23,4 +23,4 @@ def pretrained(name: str) -> Path:
 def locate(path_or_name: PathLike) -> Path:
     """The path itself, or that of the shipped emulator which it names."""
     path = Path(path_or_name)
-    return path if path.exists() else _shipped().get(str(path_or_name), path)
+    return path if path.is_file() else _shipped().get(str(path_or_name), path)
