@@ -250,6 +250,12 @@ void Bridge::drag(const gwb_field* fields, int count, double time) {
   }
   const HostBlock block(fields, count, static_cast<int>(pref_.size()));
   if (emulator_) emulator_->require_inputs(block);
+  if ((block.has(GWB_PREDICTED_ERROR_U) || block.has(GWB_PREDICTED_ERROR_V)) &&
+      !(emulator_ && emulator_->guard().predicts_errors())) {
+    throw Error(GWB_ERROR_USAGE,
+                "Predicted errors need an emulator that was trained with a guard, on its own grid, "
+                "and the guard on.");
+  }
   Call(*this, block, time).drag();
 }
 

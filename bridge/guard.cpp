@@ -96,21 +96,22 @@ Guard::Excursion Guard::find_excursion(const Tile& tile, int column) const {
   return {nullptr, 0, 0};
 }
 
-void Guard::judge(const Tile& tile, int samples, const float* drag, Doubt* doubts,
-                  float* scratch) const {
+void Guard::judge(Tile& tile, int samples, const float* drag, Doubt* doubts, float* scratch) const {
   for (int column = 0; column < tile.columns; ++column) {
     doubts[column] = find_excursion(tile, column).range ? Doubt::out_of_range : Doubt::none;
   }
-  const float* errors = scratch;
   if (error_network_) {
     error_network_->predict(tile, samples, drag, scratch,
                             scratch + round_up(samples * levels_, kMaxLanes));
   }
   for (int n = 0; n < samples; ++n) {
-    Doubt& doubt = doubts[Sample(tile, n).column];
+    const Sample sample(tile, n);
+    const double error = error_network_ ? scratch[n * levels_] : 0;
+    *tile.at(GWB_PREDICTED_ERROR_U + sample.component, sample.column) = error;
+    Doubt& doubt = doubts[sample.column];
     if (!all_finite(drag + n * levels_, levels_)) {
       doubt = Doubt::non_finite;
-    } else if (doubt == Doubt::none && error_network_ && !(errors[n * levels_] <= threshold_)) {
+    } else if (doubt == Doubt::none && !(error <= threshold_)) {
       doubt = Doubt::predicted_error;
     }
   }

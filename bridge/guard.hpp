@@ -19,12 +19,13 @@ class Guard {
   Guard(const Blueprint& blueprint, const Options& options);
 
   Policy policy() const { return policy_; }
+  bool predicts_errors() const { return error_network_ != nullptr; }
   std::string description() const;
   std::size_t scratch_size(int samples) const;
 
   // One doubt a column, from the emulator's drag before bias removal. A non-finite drag is a doubt
-  // under every policy.
-  void judge(const Tile& tile, int samples, const float* drag, Doubt* doubts, float* scratch) const;
+  // under every policy. The predicted errors go into the tile.
+  void judge(Tile& tile, int samples, const float* drag, Doubt* doubts, float* scratch) const;
 
   // The doubt in words.
   std::string explain(const Tile& tile, int column, Doubt doubt) const;

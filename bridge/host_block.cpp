@@ -20,7 +20,9 @@ constexpr Bounds kBounds[GWB_DRAG_U] = {
     {1e-12, 1e7, "Pa"},         {-1e5, 1e7, "m"},           {-1e4, 1e4, "Pa/s"},
     {-kPole, kPole, "radians"}, {-kPole, kPole, "radians"}, {-4 * kPi, 4 * kPi, "radians"}};
 
-constexpr bool is_optional(int q) { return q == GWB_OMEGA || q == GWB_LAT_MID || q == GWB_LON; }
+constexpr bool is_optional(int q) {
+  return q == GWB_OMEGA || q == GWB_LAT_MID || q == GWB_LON || q > GWB_DRAG_V;
+}
 
 // Copies `count` columns that are neighbours along i.
 template <class Real, bool kToHost>
@@ -108,7 +110,9 @@ void HostBlock::read_drag(std::int64_t first, Tile& tile) const {
 }
 
 void HostBlock::write_drag(std::int64_t first, Tile& tile) const {
-  for (const int q : {GWB_DRAG_U, GWB_DRAG_V}) copy<true>(q, first, tile);
+  for (int q = GWB_DRAG_U; q < kQuantities; ++q) {
+    if (has(q)) copy<true>(q, first, tile);
+  }
 }
 
 std::string HostBlock::place(std::int64_t column) const {

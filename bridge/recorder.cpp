@@ -22,7 +22,7 @@ Error write_failure(const std::string& path, int cause) {
 }  // namespace
 
 void Record::add(const Tile& tile, int column, Source source) {
-  for (int q = 0; q < kQuantities; ++q) {
+  for (int q = 0; q <= GWB_DRAG_V; ++q) {
     std::copy_n(tile.at(q, column), tile.width(q), tile_.at(q, tile_.columns));
   }
   sources_[tile_.columns++] = static_cast<std::int32_t>(source);
@@ -33,7 +33,7 @@ std::string_view Record::encode(const HostBlock& block, std::int64_t call, doubl
   writer_.add_scalar("time", time);
   writer_.add_scalar("call", static_cast<std::int32_t>(call));
   writer_.add("source", sources_.data(), {tile_.columns});
-  for (int q = 0; q < kQuantities; ++q) {
+  for (int q = 0; q <= GWB_DRAG_V; ++q) {
     if (!block.has(q) && q != GWB_LAT_MID) continue;
     if (is_profile(q)) {
       writer_.add(kQuantityNames[q], tile_.at(q, 0), {tile_.columns, tile_.levels});

@@ -8,16 +8,28 @@
 
 namespace gwb {
 
-constexpr int kQuantities = GWB_DRAG_V + 1;
+constexpr int kQuantities = GWB_PREDICTED_ERROR_V + 1;
 constexpr double kPi = 3.14159265358979323846;
 constexpr double kRadiansPerDegree = kPi / 180;
 
 // The names of the column data set.
-constexpr const char* kQuantityNames[kQuantities] = {"ucomp",  "vcomp",     "temp",     "pres",
-                                                     "height", "omega",     "lat",      "lat_mid",
-                                                     "lon",    "gwfu_cgwd", "gwfv_cgwd"};
+constexpr const char* kQuantityNames[kQuantities] = {"ucomp",
+                                                     "vcomp",
+                                                     "temp",
+                                                     "pres",
+                                                     "height",
+                                                     "omega",
+                                                     "lat",
+                                                     "lat_mid",
+                                                     "lon",
+                                                     "gwfu_cgwd",
+                                                     "gwfv_cgwd",
+                                                     "predicted_error_u",
+                                                     "predicted_error_v"};
 
-constexpr bool is_profile(int quantity) { return quantity < GWB_LAT || quantity > GWB_LON; }
+constexpr bool is_profile(int quantity) {
+  return quantity < GWB_LAT || quantity == GWB_DRAG_U || quantity == GWB_DRAG_V;
+}
 
 class Tile {
  public:

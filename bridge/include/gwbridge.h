@@ -27,17 +27,19 @@ enum gwb_status {
 };
 
 enum gwb_quantity {
-  GWB_U = 0,       /* m/s */
-  GWB_V = 1,       /* m/s */
-  GWB_TEMP = 2,    /* K */
-  GWB_PRES = 3,    /* full-level pressure, Pa */
-  GWB_HEIGHT = 4,  /* full-level height, m */
-  GWB_OMEGA = 5,   /* Pa/s; only for an emulator that asks for it */
-  GWB_LAT = 6,     /* radians, one a column */
-  GWB_LAT_MID = 7, /* mean of the cell's latitude edges, radians; GWB_LAT if left out */
-  GWB_LON = 8,     /* radians; only for an emulator that asks for it */
-  GWB_DRAG_U = 9,  /* m/s2 */
-  GWB_DRAG_V = 10  /* m/s2 */
+  GWB_U = 0,                  /* m/s */
+  GWB_V = 1,                  /* m/s */
+  GWB_TEMP = 2,               /* K */
+  GWB_PRES = 3,               /* full-level pressure, Pa */
+  GWB_HEIGHT = 4,             /* full-level height, m */
+  GWB_OMEGA = 5,              /* Pa/s; only for an emulator that asks for it */
+  GWB_LAT = 6,                /* radians, one a column */
+  GWB_LAT_MID = 7,            /* mean of the cell's latitude edges, radians; GWB_LAT if left out */
+  GWB_LON = 8,                /* radians; only for an emulator that asks for it */
+  GWB_DRAG_U = 9,             /* m/s2 */
+  GWB_DRAG_V = 10,            /* m/s2 */
+  GWB_PREDICTED_ERROR_U = 11, /* an optional output of the guard, m/s2, one a column */
+  GWB_PREDICTED_ERROR_V = 12
 };
 
 /* One array of the host, on (i, j, level) with the top level first. Use an extent of 1 for an

@@ -14,7 +14,7 @@ from gwbridge.bridge import installation, torch_engine
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 
-_QUANTITIES = {
+_INPUTS = {
     "ucomp": "GWB_U",
     "vcomp": "GWB_V",
     "temp": "GWB_TEMP",
@@ -24,8 +24,6 @@ _QUANTITIES = {
     "lat": "GWB_LAT",
     "lat_mid": "GWB_LAT_MID",
     "lon": "GWB_LON",
-    "gwfu_cgwd": "GWB_DRAG_U",
-    "gwfv_cgwd": "GWB_DRAG_V",
 }
 _ANGLES = ("lat", "lat_mid", "lon")
 
@@ -91,13 +89,22 @@ class Bridge:
         self._check(status)
         return self
 
-    def drag(self, inputs: Mapping[str, np.ndarray], time: float = math.nan) -> np.ndarray:
-        """The drag on u and on v, as (2, columns, levels). Angles are in degrees here."""
+    def drag(
+        self,
+        inputs: Mapping[str, np.ndarray],
+        time: float = math.nan,
+        predicted_error: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The drag on u and on v, as (2, columns, levels). Angles are in degrees here.
+
+        An array of shape (2, columns) given as `predicted_error` is filled by the guard.
+        """
         drag = np.empty((2, *inputs["ucomp"].shape))
-        arrays = {name: inputs[name] for name in _QUANTITIES if name in inputs}
-        arrays.update(gwfu_cgwd=drag[0], gwfv_cgwd=drag[1])
-        arrays = {name: _as_reals(name, array) for name, array in arrays.items()}
-        fields = [self._field(name, array) for name, array in arrays.items()]
+        arrays = {q: _as_reals(name, inputs[name]) for name, q in _INPUTS.items() if name in inputs}
+        arrays.update(GWB_DRAG_U=drag[0], GWB_DRAG_V=drag[1])
+        if predicted_error is not None:
+            arrays["GWB_PREDICTED_ERROR_U"], arrays["GWB_PREDICTED_ERROR_V"] = predicted_error
+        fields = [self._field(quantity, array) for quantity, array in arrays.items()]
         self._check(self._c.gwb_drag(self._handle, fields, len(fields), time))
         return drag
 
@@ -122,11 +129,11 @@ class Bridge:
         self._check(self._c.gwb_statistic(self._handle, name.encode(), value))
         return value[0]
 
-    def _field(self, name: str, array: np.ndarray) -> dict[str, Any]:
+    def _field(self, quantity: str, array: np.ndarray) -> dict[str, Any]:
         block = array[:, None, None] if array.ndim == 1 else array[:, None, :]
         return {
             "data": self._ffi.cast("void *", block.ctypes.data),
-            "quantity": getattr(self._c, _QUANTITIES[name]),
+            "quantity": getattr(self._c, quantity),
             "bits": 8 * block.itemsize,
             "extent": block.shape,
             "stride": block.strides,

@@ -21,6 +21,7 @@ MAX_BYTES = 256 << 20
 
 _TRAILER = re.compile(rb"gwbridge ([0-9a-f]{8}) ([0-9a-f]{8}) ([0-9a-f]{8})")
 _TRAILER_BYTES = 35
+_TABLES_ENTRY = "/extra/gwbridge.tables"
 _CHECKSUM_DIGITS = 8
 _EMPTY_END_RECORD = re.compile(rb"PK\x05\x06.{16}\0\0", re.DOTALL)
 
@@ -34,7 +35,7 @@ def read(path: PathLike) -> Contents:
 
 
 def assemble(torchscript: bytes, contents: Contents) -> bytes:
-    """The bytes of an emulator file, from those that `torch.jit.save` wrote."""
+    """The bytes of an emulator file, from those of `torch.jit.save` or of an earlier one."""
     return seal(torchscript, tables.encode(to_tables(contents)))
 
 
@@ -44,10 +45,10 @@ def seal(torchscript: bytes, block: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(torchscript)) as old, zipfile.ZipFile(buffer, "w") as new:
         for name in old.namelist():
             # Debug records name the files and lines on the exporting machine.
-            if not name.endswith(".debug_pkl"):
+            if not name.endswith((".debug_pkl", _TABLES_ENTRY)):
                 new.writestr(zipfile.ZipInfo(name), old.read(name))
         root = old.namelist()[0].partition("/")[0]
-        new.writestr(zipfile.ZipInfo(f"{root}/extra/gwbridge.tables"), block)
+        new.writestr(zipfile.ZipInfo(root + _TABLES_ENTRY), block)
         new.comment = b"gwbridge %08x %08x %08x" % (buffer.tell() - len(block), len(block), 0)
     covered = buffer.getvalue()[:-_CHECKSUM_DIGITS]
     return covered + b"%08x" % zlib.crc32(covered)

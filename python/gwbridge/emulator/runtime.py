@@ -42,6 +42,18 @@ class Emulator:
         drag = self._bridge_for(columns).drag(bridge_inputs(columns, self.contents.inputs))
         return drag_dataset(drag, columns, self.contents.settings)
 
+    def predicted_error(self, columns: xr.Dataset) -> np.ndarray:
+        """The guard's estimate of the absolute error in u and in v, as (2, columns) in m/s2."""
+        columns = check(columns)
+        errors = np.empty((2, columns.sizes["column"]))
+        with self._started(pref_of(columns["pfull"].values), guard="fallback") as bridge:
+            bridge.drag(bridge_inputs(columns, self.contents.inputs), predicted_error=errors)
+        return errors
+
+    def statistic(self, name: str) -> float:
+        """A count such as "fallbacks", over the predictions since the grid last changed."""
+        return self._bridge.statistic(name)
+
     def spread(self, columns: xr.Dataset) -> xr.Dataset:
         """The sample standard deviation of an ensemble's members, in the form of the drag."""
         count = len(self.contents.members)
@@ -72,7 +84,9 @@ class Emulator:
 
     def _bridge_for(self, columns: xr.Dataset) -> Bridge:
         pref = pref_of(columns["pfull"].values)
-        return self._bridge if np.array_equal(pref, self._pref) else self._started(pref)
+        if not np.array_equal(pref, self._pref):
+            self._bridge, self._pref = self._started(pref), pref
+        return self._bridge
 
     def _started(self, pref: np.ndarray, **changes: object) -> Bridge:
         keys = {**self.contents.settings, **self._options, **changes}
