@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from gwbridge.bridge.settings import STOCK
 from gwbridge.bridge.tables import Tables
 from gwbridge.columns.inputs import INPUT_UNITS
 from gwbridge.emulator.contents import BiasTable, Contents, Guard, PlainNetwork
@@ -53,7 +54,7 @@ def from_tables(tables: Tables) -> Contents:
                 f"version {VERSION}. Upgrade gwbridge"
             )
         bias, guard = _within("bias/", tables), _within("guard/", tables)
-        return Contents(
+        contents = Contents(
             architecture=str(tables["architecture"]),
             members=tuple(
                 _network(_within(f"member{index}/", tables))
@@ -68,8 +69,27 @@ def from_tables(tables: Tables) -> Contents:
             guard=Guard(_layered(guard), float(guard["threshold"])) if guard else None,
             training=dict(json.loads(tables["training"])),
         )
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        _check(contents)
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         raise GwbridgeError(f"its tables are incomplete or malformed ({error!r})") from error
+    return contents
+
+
+def _check(contents: Contents) -> None:
+    """What Python itself relies on. The bridge checks the networks when it loads them."""
+    arrays = [contents.pfull, *contents.ranges.values()]
+    arrays += [contents.bias.profiles] if contents.bias else []
+    if not all(array.size and array.ndim for array in arrays) or contents.pfull.ndim != 1:
+        raise ValueError("an array has the wrong shape")
+    if unknown := {*contents.inputs} - {*INPUT_UNITS} or {*contents.settings} ^ {*STOCK}:
+        raise ValueError(f"unknown or missing names: {sorted(unknown)}")
 
 
 def _under(prefix: str, tables: Mapping[str, Any]) -> Tables:
