@@ -166,6 +166,7 @@ def test_data_sets_are_joined_thinned_and_labelled(sample, few, output, build, t
         (["--share", "0"], "share above 0"),
         (["--from-day", "5"], "Widen the days"),
         (["--namelist", "absent.nml"], "absent.nml"),
+        (["--namelist", "notes.txt"], "no group cg_drag_nml"),
     ],
 )
 def test_bad_input_is_named_and_writes_nothing(

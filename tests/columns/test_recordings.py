@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gwbridge import GwbridgeError
+from gwbridge import GwbridgeError, ad99, coupling
 from gwbridge.columns import build_columns, open_columns, settings_of
 from gwbridge.columns.recordings import Recording
+from support.friction import write_friction
 from support.recordings import header, record
 
 
@@ -50,6 +51,28 @@ def test_the_recordings_of_all_ranks_become_one_exact_data_set(few, tmp_path, cl
     for name in ("lat", "lat_mid", "ps"):
         np.testing.assert_allclose(columns[name], expected[name], rtol=1e-14)
     assert columns.time.values.tolist() == [1.5] * 5 + [2.5] * 5 + [1.5] * 7
+
+
+def test_a_runs_finished_recordings_hold_exactly_what_ad99_was_given(tmp_path):
+    changes = {"gwbridge_nml.record_calls": 1, "cg_drag_nml.cwtropics": 30}
+    run = coupling.run(tmp_path / "run", days=4, segment_days=2, set=changes)
+    (run.folder / "segments" / "0003").mkdir()
+    write(run.folder / "segments" / "0003" / "unfinished.gwr", b"never read")
+    built = build_columns(run.folder, tmp_path / "out.nc")
+    columns = open_columns(built.path)
+    assert (len(built.sources), built.labelled) == (2, 0)
+    assert set(columns.time.values // 1) == {0, 1, 2, 3}
+    assert settings_of(columns)["cwtropics"] == 30
+    expected = ad99(columns, **settings_of(columns))
+    np.testing.assert_allclose(columns.gwfu_cgwd, expected.gwfu_cgwd, rtol=1e-10)
+
+
+def test_a_guarded_run_yields_as_many_fallbacks_as_it_counted(tmp_path):
+    emulator = write_friction(tmp_path / "friction.pt", flagged_above=2)
+    changes = {"gwbridge_nml.record_calls": 1, "gwbridge_nml.record_fallbacks": True}
+    run = coupling.run(tmp_path / "run", days=20, emulator=emulator, set=changes)
+    built = build_columns(run.folder, tmp_path / "out.nc", only_fallbacks=True)
+    assert 0 < built.columns == run.statistics["fallbacks"] < run.statistics["columns"]
 
 
 def test_only_an_emulators_drag_is_replaced_by_default(few, tmp_path):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import gwbridge
 from gwbridge import GwbridgeError
 from gwbridge.columns import open_columns, sample_path, write_columns
 from gwbridge.emulator.evaluation import comparison, evaluate
+from support.friction import write_friction
 
 DRAG = ["gwfu_cgwd", "gwfv_cgwd"]
 
@@ -109,12 +109,16 @@ def test_the_plot_shows_names_as_text_even_for_a_perfect_emulator(columns, tmp_p
 
 def test_the_command_scores_what_the_bridge_predicts(columns, tmp_path, cli):
     write_columns(columns.assign_attrs(cg_drag_nml='{"cw": 20}'), tmp_path / "data.nc")
-    files = ["mima-flux", gwbridge.pretrained("mima-flux"), tmp_path / "data.nc"]
+    rates = (1e-7, 1e-6)
+    files = [
+        *(write_friction(tmp_path / f"{rate}.pt", rate) for rate in rates),
+        tmp_path / "data.nc",
+    ]
     report = cli("evaluate", *files, "--json").json
-    error = (gwbridge.Emulator("mima-flux").predict(columns)[DRAG] - columns[DRAG]).to_array()
-    norms = [np.linalg.norm(drag, axis=-1).sum() for drag in (error, columns[DRAG].to_array())]
+    winds, target = np.array([columns.ucomp, columns.vcomp]), columns[DRAG].to_array().values
+    errors = np.array([np.linalg.norm(-rate * winds - target, axis=-1).sum() for rate in rates])
     found = [emulator["relative_error"] for emulator in report["emulators"]]
-    assert found == pytest.approx([norms[0] / norms[1]] * 2, rel=1e-4)
+    assert found == pytest.approx(errors / np.linalg.norm(target, axis=-1).sum(), rel=1e-4)
     assert "cw = 35 against 20" in report["notices"][0]
     assert f"{100 * found[0]:.1f} %" in cli("evaluate", *files[::2], "--levels").out
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from pathlib import Path
 
 import xarray as xr
 
@@ -9,6 +10,7 @@ from gwbridge.bridge.handle import Bridge
 from gwbridge.bridge.settings import complete
 from gwbridge.columns.form import DRAG, SETTINGS_ATTRIBUTE
 from gwbridge.columns.labelling import ad99
+from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 
 
@@ -20,6 +22,10 @@ def chosen_settings(
         with Bridge() as bridge:
             bridge.read_namelist(namelist)
             base = bridge.settings
+        if b"cg_drag_nml" not in Path(namelist).read_bytes().lower():
+            raise GwbridgeError(
+                f"{namelist} has no group cg_drag_nml. Name the model's input.nml with --namelist."
+            )
     changed = {key.lower() for key in changes or {}}
     return complete({key: base[key] for key in base.keys() - changed} | dict(changes or {}))
 
