@@ -1,5 +1,6 @@
 """`gwbridge qbo` and its plot."""
 
+import os
 import subprocess
 import sys
 
@@ -64,6 +65,11 @@ def test_bad_input_gives_a_message_and_a_status(arguments, message, cli, output)
     outcome = cli("qbo", output, *arguments)
     assert (outcome.status, outcome.out) == (1, "")
     assert message in outcome.err
+
+
+def test_a_pipe_is_refused_rather_than_read_in_part(cli, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    assert "not an ordinary file" in cli("qbo", tmp_path / "pipe").err
 
 
 def test_a_folder_without_output_is_named(cli, tmp_path):

@@ -202,6 +202,13 @@ def test_the_command_compares_run_folders_and_shows_their_guards(cli, tmp_path, 
     }
 
 
+def test_per_rank_pieces_spread_out_by_a_shell_count_as_one_run(cli, tmp_path):
+    control = save_by_rank(model_output(), tmp_path / "[a]" / "atmos.nc")
+    run = save_by_rank(model_output(period=30), tmp_path / "b" / "atmos.nc")
+    found = cli("compare", *control, *run, "-o", tmp_path / "report.html", "--json").json
+    assert [one["period"]["value"] for one in found["runs"]] == pytest.approx([2])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

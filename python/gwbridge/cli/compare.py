@@ -1,5 +1,7 @@
 """`gwbridge compare`."""
 
+import glob
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,16 +34,30 @@ def command(
     from gwbridge.qbo.report import check_report_path
 
     check_report_path(out)
-    if label and not len(set(label)) == len(label) == len(runs):
-        raise GwbridgeError(f"Give one --label for each of the {len(runs)} runs, all different.")
-    labelled = dict(zip(label, runs, strict=True)) if label else runs
-    comparison = qbo.compare(control, labelled, confidence=confidence, **given(options))
+    first, *others = _rejoined([control, *runs])
+    if not others:
+        raise GwbridgeError(f"These files are all pieces of {first}. Name a run after the control.")
+    if label and not len(set(label)) == len(label) == len(others):
+        raise GwbridgeError(f"Give one --label for each of the {len(others)} runs, all different.")
+    labelled = dict(zip(label, others, strict=True)) if label else others
+    comparison = qbo.compare(first, labelled, confidence=confidence, **given(options))
     qbo.write_report(comparison, out)
     if as_json:
         print_json({**comparison.as_json(), "report": out})
     else:
         print_comparison(comparison)
         stdout.print(f"The report is {out}", soft_wrap=True)
+
+
+def _rejoined(paths: list[Path]) -> list[Path]:
+    """Undo a shell's expansion of `name.nc.*`, which makes each rank's piece look like a run."""
+    runs = []
+    for path in paths:
+        if not re.search(r"\.nc\.\d{4,}$", path.name):
+            runs.append(path)
+        elif (pattern := Path(glob.escape(str(path))).with_suffix(".*")) not in runs:
+            runs.append(pattern)
+    return runs
 
 
 def print_comparison(comparison: "Comparison") -> None:

@@ -81,8 +81,8 @@ def take_inventory(source: Source, options: Options) -> Inventory:
         assert isinstance(source, xr.Dataset)
         return Inventory([("the Dataset", [source])], wind)
     files = [file for path in paths for file in (_output_in(path) if path.is_dir() else [path])]
-    gridded = [file for file in files if _is_gridded(file)]
-    sets = {pieces[0]: pieces for pieces in netcdf.group_ranks(gridded)}
+    gridded = {file for file in files if _is_gridded(file)}
+    sets = {pieces[0]: pieces for pieces in netcdf.group_ranks(sorted(gridded))}
     entries: list[tuple[str, Sequence[Container]]] = []
     for file in files:
         if file in sets:
@@ -94,6 +94,8 @@ def take_inventory(source: Source, options: Options) -> Inventory:
 
 
 def _is_gridded(file: Path) -> bool:
+    if not file.is_file():
+        raise GwbridgeError(f"{file} is not an ordinary file. Save its content to one first.")
     try:
         return file.suffix.lower() in (".nc", ".nc4") or netcdf.is_netcdf(file)
     except OSError as error:
