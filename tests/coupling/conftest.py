@@ -4,6 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from support.friction import write_friction
+from support.mima_runs import write_template
+
 
 @pytest.fixture(scope="session")
 def fortran_read(tmp_path_factory):
@@ -18,3 +21,21 @@ def fortran_read(tmp_path_factory):
         return done.stdout.removesuffix("\n")
 
     return read
+
+
+@pytest.fixture(scope="session")
+def friction(tmp_path_factory):
+    """An emulator file whose drag is -1e-7/s times the wind."""
+    return write_friction(tmp_path_factory.mktemp("emulators") / "friction.pt")
+
+
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory):
+    """The same, with a guard that flags a column whose top level has a wind above 2 m/s."""
+    return write_friction(tmp_path_factory.mktemp("emulators") / "guarded.pt", flagged_above=2)
+
+
+@pytest.fixture
+def template(tmp_path):
+    """A run folder in MiMA's form, with its stock levels and gravity-wave settings."""
+    return write_template(tmp_path / "template")

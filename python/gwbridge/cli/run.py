@@ -60,7 +60,7 @@ def command(
     if json:
         print_json({**run.as_json(), "outputs": run.outputs, "recordings": run.recordings})
         return
-    print(f"{run.days_done} days of the {run.model} run are in {out / 'output'}.")
+    print(f"The {run.model} run has reached day {run.days_done}. Output: {out / 'output'}")
     if run.recordings:
         print(f"Recordings: {out / 'segments' / '*' / '*.gwr'}")
     if run.scheme == "emulator" and run.statistics.get("columns"):

@@ -165,7 +165,10 @@ def _cmake_insertions(lines: list[str], path: Path) -> Insertions:
             f"set(gwbridge_DIR {package})",
             "find_package(gwbridge CONFIG REQUIRED)",
             f'target_sources({target} PRIVATE "${{gwbridge_FORTRAN_MODULE}}" {_cmake_text(_GLUE)})',
-            f"target_link_libraries({target} PRIVATE gwbridge::gwbridge)",
+            "# The target itself would add an include path, and so recompile every file.",
+            f"target_link_libraries({target} PRIVATE $<TARGET_FILE:gwbridge::gwbridge>)",
+            f"target_link_options({target} PRIVATE",
+            "  $<TARGET_PROPERTY:gwbridge::gwbridge,INTERFACE_LINK_OPTIONS>)",
         ]
     }
 

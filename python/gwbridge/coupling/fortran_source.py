@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+_BYTE_ORDER_MARK = "\ufeff"
 _STRING_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|!.*""")
 _OPENS = re.compile(r"(\w+:)?(if\(.*\)then|do|do\w+=.*,.*|dowhile\(.*\)|selectcase\(.*\))")
 _CLOSES = re.compile(r"end(if|do|select)\w*")
@@ -19,7 +20,7 @@ def statements(lines: list[str]) -> list[Statement]:
     """Every statement, with its continuation lines joined. Preprocessor lines are left out."""
     found, pending, first = [], "", 0
     for index, line in enumerate(lines):
-        code = "".join(_STRING_OR_COMMENT.sub("", line).lower().split())
+        code = "".join(_STRING_OR_COMMENT.sub("", line.lstrip(_BYTE_ORDER_MARK)).lower().split())
         if not code or code.startswith("#"):
             continue
         if not pending:

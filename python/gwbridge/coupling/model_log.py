@@ -21,8 +21,8 @@ def total(parts: Iterable[Mapping[str, float | None]]) -> Statistics:
                 sums[key] = sums.get(key, 0) + value
     if not sums:
         return {}
-    norm = sums.get("shadow_norm_sum")
-    return {**sums, "shadow_relative_error": sums["shadow_error_sum"] / norm if norm else None}
+    error, norm = sums.get("shadow_error_sum"), sums.get("shadow_norm_sum")
+    return {**sums, "shadow_relative_error": error / norm if error is not None and norm else None}
 
 
 class ModelLog:
@@ -41,7 +41,9 @@ class ModelLog:
         self.bridge_spoke |= bool(_FROM_BRIDGE.search(line))
         self.fatal |= line.startswith("FATAL")
         if _STATISTICS in line:
-            pairs = re.findall(r"(\w+)=(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)", line)
+            pairs = re.findall(
+                r"(\w+)=(\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)", line.split(_STATISTICS)[1]
+            )
             self._ranks.append({key: int(n) if n.isdigit() else float(n) for key, n in pairs})
         elif not self._failure and _FAILURE.search(line):
             self._failure = line

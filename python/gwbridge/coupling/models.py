@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from pathlib import Path
 
 from gwbridge.coupling import column_model
@@ -31,6 +32,10 @@ class Model(ABC):
     @abstractmethod
     def days_done(self, line: str, before: float) -> float | None:
         """Days of the whole run after this line of the log, or None if it tells no progress."""
+
+    def first_segment_keys(self) -> Iterable[tuple[str, str, object]]:
+        """Each group and key that would act again at every restart, with its idle value."""
+        return ()
 
     def tables(self, template: Path) -> dict[str, bytes]:
         """The files that a segment needs beside input.nml and INPUT."""
@@ -95,6 +100,12 @@ class Mima(Model):
             case int(days):
                 return before + days
         return before + 1
+
+    def first_segment_keys(self) -> Iterable[tuple[str, str, object]]:
+        return (
+            ("coupler_nml", "force_date_from_namelist", False),
+            ("spectral_dynamics_nml", "add_noise", -1.0),  # of the fork Eddy-Stanford/MiMA
+        )
 
     def tables(self, template: Path) -> dict[str, bytes]:
         names = ("diag_table", "field_table", "data_table")

@@ -66,6 +66,10 @@ class Setup:
 
     def lay_out(self, folder: Path, namelist: Namelist, restart: Path | None) -> None:
         """Make a fresh folder for a segment, which continues from the files in `restart`."""
+        if restart:
+            for group, key, idle in self.model.first_segment_keys():
+                if namelist.get(group, key):
+                    namelist.set(group, key, idle)
         if folder.exists():
             shutil.rmtree(folder)
         (folder / "INPUT").mkdir(parents=True)

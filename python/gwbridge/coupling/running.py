@@ -46,7 +46,7 @@ def run(
     setup = Setup.read(template, emulator, set)
     model = setup.model
     command = launching.command_for(executable or model.default_executable(), launcher)
-    days, segment_days = _lengths(setup, days, segment_days)
+    days, segment_days = lengths(setup, days, segment_days)
     if show_progress:
         for warning in setup.switched.warnings:
             stderr.print(f"gwbridge: warning: {warning}")
@@ -78,7 +78,8 @@ def run(
     return so_far
 
 
-def _lengths(setup: Setup, days: object, segment_days: object) -> tuple[int, int]:
+def lengths(setup: Setup, days: object, segment_days: object) -> tuple[int, int]:
+    """The days of the run and of a segment, checked, with the defaults for None."""
     if days is None and not (days := setup.model.stated_days()):
         source = setup.model.namelist.source
         raise GwbridgeError(f"{source} does not give the run's length in whole days. Give --days.")

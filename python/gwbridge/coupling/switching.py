@@ -14,7 +14,6 @@ from gwbridge.bridge.settings import STOCK
 from gwbridge.coupling import namelist_values, vertical_grid
 from gwbridge.coupling.namelist import Namelist
 from gwbridge.coupling.namelist_syntax import normal_key, variable_of
-from gwbridge.emulator import file as emulator_file
 from gwbridge.emulator.shipped import pretrained
 from gwbridge.errors import GwbridgeError, suggestion
 from gwbridge.files import PathLike, write_whole
@@ -133,7 +132,9 @@ def check(namelist: Namelist, folder: Path) -> list[str]:
 
 def _stand_in_grid(emulator: Path, levels: int | None) -> np.ndarray:
     """The emulator's own grid, thinned or filled to the model's number of levels."""
-    own = emulator_file.read(emulator).pfull * vertical_grid.REFERENCE_PRESSURE / 1000
+    from gwbridge.emulator import file  # slow to import, and rarely needed
+
+    own = file.read(emulator).pfull * vertical_grid.REFERENCE_PRESSURE / 1000
     return np.interp(np.linspace(0, len(own) - 1, levels or len(own)), np.arange(len(own)), own)
 
 
