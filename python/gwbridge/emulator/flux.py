@@ -14,14 +14,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import huber_loss
 
+from gwbridge.columns.hydrostatics import GAS_CONSTANT, GRAVITY
 from gwbridge.emulator.features import source_index
 from gwbridge.emulator.plain_flux import SPECTRUM_KNOTS, SPECTRUM_REACH, STRESS_KNOTS, FluxNetwork
 
 FLUX_INPUTS = ("ucomp", "vcomp", "temp", "pres", "height", "lat", "lat_mid", "pref")
 
-_GAS_CONSTANT = 287.04  # J/(kg K)
-_GRAVITY = 9.8  # m/s2
-_ADIABATIC_LAPSE = _GRAVITY / (3.5 * _GAS_CONSTANT)  # K/m
+_ADIABATIC_LAPSE = GRAVITY / (3.5 * GAS_CONSTANT)  # K/m
 _LEAST_N2 = 2.5e-5  # 1/s2
 
 # Typical values, which bring the features near one.
@@ -61,12 +60,12 @@ def layers_of(inputs: Mapping[str, Tensor], settings: Mapping[str, float]) -> La
     source = source_index(inputs["lat_mid"], pref, settings["source_level_pressure"])[:, None]
     layer = torch.ones_like(pref).cumsum(0) - 1
 
-    rho = inputs["pres"] / (_GAS_CONSTANT * inputs["temp"])
+    rho = inputs["pres"] / (GAS_CONSTANT * inputs["temp"])
     rho_above = torch.cat([rho[:, :1] * rho[:, :1] / rho[:, 1:2], rho[:, :-1]], dim=1)
     temp, height = _with_top(inputs["temp"]), _with_top(inputs["height"])
     depth = height[:, :-1] - height[:, 1:]
     lapse = (temp[:, :-2] - temp[:, 2:]) / (height[:, :-2] - height[:, 2:])
-    n2 = (_GRAVITY / temp[:, 1:-1] * (lapse + _ADIABATIC_LAPSE)).clamp(min=_LEAST_N2)
+    n2 = (GRAVITY / temp[:, 1:-1] * (lapse + _ADIABATIC_LAPSE)).clamp(min=_LEAST_N2)
     damped = (pref < settings["damp_level_pressure"]).to(rho.dtype)
 
     def twice(values: Tensor) -> Tensor:

@@ -15,6 +15,7 @@ from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 
 CHUNK_COLUMNS = 2048
+_MOST_LEVELS = 1024  # the bridge's limit
 _TIMES_AT_ONCE = 128 * CHUNK_COLUMNS
 
 
@@ -42,7 +43,7 @@ class TrainingData:
             with ColumnFile(path, need_drag=True) as file:
                 if not self.lengths:
                     self.pfull, self.settings = file.pfull, file.settings
-                self._check_alike(file)
+                self._check_file(file)
                 self.lengths.append(len(file))
                 self._names.append(file.names)
                 starts = range(0, len(file), _TIMES_AT_ONCE)
@@ -55,8 +56,13 @@ class TrainingData:
             for start in range(0, length, CHUNK_COLUMNS)
         ]
 
-    def _check_alike(self, file: ColumnFile) -> None:
+    def _check_file(self, file: ColumnFile) -> None:
         first = self.paths[0]
+        if len(file.pfull) > _MOST_LEVELS:
+            raise GwbridgeError(
+                f"{file.path} has {len(file.pfull)} levels, and the limit is {_MOST_LEVELS}. "
+                "Use a coarser grid."
+            )
         if not same_grid(file.pfull, self.pfull):
             raise GwbridgeError(
                 f"{file.path} is on another vertical grid than {first}: "

@@ -12,6 +12,7 @@ import xarray as xr
 
 from gwbridge.emulator.evaluation.metrics import drag_samples, relative_error
 from gwbridge.emulator.features import input_tensors
+from gwbridge.emulator.file import MAX_BYTES
 from gwbridge.emulator.training import stream
 from gwbridge.emulator.training.checkpoint import Checkpoint
 from gwbridge.emulator.training.data import TrainingData
@@ -24,8 +25,10 @@ from gwbridge.emulator.training.ranks import Ranks
 from gwbridge.emulator.training.rebalancing import Rebalancing
 from gwbridge.emulator.training.stream import Samples, Stream
 from gwbridge.emulator.training.survey import survey
+from gwbridge.errors import GwbridgeError
 from gwbridge.progress import progress
 
+_FILE_BYTES_PER_PARAMETER = 9  # in float32, once plain and once as TorchScript, and some to spare
 _MOST_HELD_OUT = 16384  # columns that a check scores
 
 
@@ -49,7 +52,14 @@ class Job:
             self.rebalancing = Rebalancing.fit(data.training_columns, options)
         self.checkpoint = Checkpoint(output, self.description(), ranks)
 
-        self._prepare = self.learner(0).prepare
+        first = self.learner(0)
+        self.parameters = sum(each.numel() for each in first.parameters())
+        if self.design.members * self.parameters * _FILE_BYTES_PER_PARAMETER > MAX_BYTES:
+            raise GwbridgeError(
+                f"{self.design.members} networks of {self.parameters:,} parameters would pass the "
+                f"emulator file's limit of {MAX_BYTES >> 20} MiB. Train fewer or smaller ones."
+            )
+        self._prepare = first.prepare
         self.held_out = self._held_out()
         self._stream = Stream(
             [2 * count for count in self.found.training_counts],

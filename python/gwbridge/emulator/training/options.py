@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -57,10 +56,11 @@ class TrainingOptions:
                     f"{name} cannot be '{value}'. {suggestion(str(value), choices)}"
                 )
         for name, (kind, least, greatest) in _LIMITS.items():
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, kind) and least <= value <= greatest):
+            if (value := getattr(self, name)) is None:
+                continue
+            if not (isinstance(value, (kind, int)) and least <= value <= greatest):
                 raise GwbridgeError(
-                    f"{name} is {value}. Give a {'whole ' if kind is Integral else ''}number "
+                    f"{name} is {value}. Give a {'whole ' if kind is int else ''}number "
                     f"from {least:,} to {greatest:,}."
                 )
         if self.epochs is not None and self.steps is not None:
@@ -75,7 +75,8 @@ class TrainingOptions:
         for name in options:
             if name not in known:
                 raise GwbridgeError(f"'{name}' is not a training option. {suggestion(name, known)}")
-        return cls(**{k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()})
+        given = {name: value for name, value in options.items() if value is not None}
+        return cls(**{k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()})
 
 
 @dataclass(frozen=True)
@@ -118,22 +119,22 @@ _CHOICES: Mapping[str, Sequence[str]] = {
     "loss": ("ae", "mse", "huber"),
     "rebalance_by": ("sampling", "loss"),
 }
-_LIMITS: Mapping[str, tuple[type, float, float]] = {
-    "members": (Integral, 1, 64),
-    "seed": (Integral, 0, 2**63 - 1),
-    "epochs": (Integral, 1, 10**6),
-    "steps": (Integral, 1, 10**9),
-    "patience": (Integral, 1, 10**6),
-    "validation_share": (Real, 0, 0.5),
-    "learning_rate": (Real, 1e-12, 10**12),
-    "batch_size": (Integral, 1, 65536),
-    "weight_decay": (Real, 0, 10),
-    "l1": (Real, 0, 1),
-    "level_weighting": (Real, 0, 1),
-    "search_trials": (Integral, 0, 10000),
-    "rebalance": (Real, 0, 1),
-    "max_repeat": (Real, 1, 1000),
-    "bins": (Integral, 1, 1000),
+_LIMITS: Mapping[str, tuple[type[int] | type[float], float, float]] = {
+    "members": (int, 1, 64),
+    "seed": (int, 0, 2**63 - 1),
+    "epochs": (int, 1, 10**6),
+    "steps": (int, 1, 10**9),
+    "patience": (int, 1, 10**6),
+    "validation_share": (float, 0, 0.5),
+    "learning_rate": (float, 1e-12, 10**12),
+    "batch_size": (int, 1, 65536),
+    "weight_decay": (float, 0, 10),
+    "l1": (float, 0, 1),
+    "level_weighting": (float, 0, 1),
+    "search_trials": (int, 0, 10000),
+    "rebalance": (float, 0, 1),
+    "max_repeat": (float, 1, 1000),
+    "bins": (int, 1, 1000),
 }
 
 

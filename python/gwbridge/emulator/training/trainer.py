@@ -29,7 +29,7 @@ from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 from gwbridge.progress import progress, stderr
 
-_EXPORT_CHECK_COLUMNS = 256
+_EXPORT_CHECK_STRIDE = 7  # through the first chunk's columns
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def train(
             path=Path(output),
             architecture=job.design.arch,
             members=len(learners),
-            parameters=sum(each.numel() for each in learners[0].parameters()),
+            parameters=job.parameters,
             training_columns=sum(job.found.training_counts),
             held_out_columns=sum(job.found.held_out_counts),
             held_out_relative_error=error if error is None or math.isfinite(error) else None,
@@ -187,7 +187,6 @@ def _write(
         training=record,
     )
     (first,) = data.chunks([0])
-    stride = math.ceil(len(first.held_out) / _EXPORT_CHECK_COLUMNS)
-    columns = first.columns.isel(column=slice(None, None, stride))
+    columns = first.columns.isel(column=slice(0, None, _EXPORT_CHECK_STRIDE))
     expected = np.stack(np.split(mean_drag(learners, job.samples(columns)), 2))
     export(result.path, contents, columns, expected)
