@@ -5,6 +5,7 @@ project(gwbridge VERSION ${version} LANGUAGES CXX)
 
 option(GWBRIDGE_WERROR "Treat warnings as errors" OFF)
 option(GWBRIDGE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(GWBRIDGE_FUZZ "Build the fuzzer, which needs clang" OFF)
 option(GWBRIDGE_COLUMN_MODEL "Build the column model, which needs a Fortran compiler" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -17,8 +18,14 @@ add_compile_options(
   "$<$<COMPILE_LANG_AND_ID:Fortran,GNU>:-Wall;-Wextra;-ffp-contract=off;-std=f2018>"
   $<$<BOOL:${GWBRIDGE_WERROR}>:-Werror>)
 if(GWBRIDGE_SANITIZE)
+  set(CMAKE_CXX_FLAGS_RELEASE "-O1 -g1 -D_GLIBCXX_ASSERTIONS")
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
   add_link_options(-fsanitize=address,undefined)
+endif()
+
+if(GWBRIDGE_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+  add_subdirectory(tests/fuzz)
 endif()
 
 add_subdirectory(bridge)

@@ -66,7 +66,7 @@ void Emulator::choose_engine(const Blueprint& blueprint, const Options& options)
   if (options.member != 0) throw Error(GWB_ERROR_SETTINGS, "member needs the native engine");
   engine_name_ = "torch";
   engine_ = torch_engine(blueprint, options.threads);
-  tile_columns_ = kTorchTileColumns * std::min(options.threads, 16);
+  tile_columns_ = kTorchTileColumns * std::min(options.threads, 8);
 }
 
 void Emulator::load_bias_table(const Blueprint& blueprint) {
@@ -84,7 +84,7 @@ void Emulator::load_bias_table(const Blueprint& blueprint) {
   bias_ = tables.array<float>("bias/profiles", {bins, levels_});
 }
 
-int Emulator::drag_size() const { return round_up(2 * tile_columns_ * levels_, kMaxLanes); }
+int Emulator::drag_size() const { return padded(2 * tile_columns_ * levels_); }
 
 std::size_t Emulator::scratch_size() const {
   const int samples = 2 * tile_columns_;

@@ -20,7 +20,7 @@ class FluxNetwork final : public Predictor {
       : kernels_(blueprint.kernels),
         source_level_(blueprint.pref, blueprint.setting("source_level_pressure")),
         damped_levels_(levels_above(blueprint.pref, blueprint.setting("damp_level_pressure"))),
-        stride_(round_up(static_cast<int>(blueprint.pref.size()), kMaxLanes) + 2 * kMaxLanes),
+        stride_(padded(static_cast<int>(blueprint.pref.size())) + 2 * kMaxLanes),
         south_(blueprint.setting("dphis") * kRadiansPerDegree),
         north_(blueprint.setting("dphin") * kRadiansPerDegree) {
     const int hidden = blueprint.tables().shape(prefix + "hidden_weight", 2)[0];

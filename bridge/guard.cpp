@@ -78,7 +78,7 @@ std::string Guard::description() const {
 
 std::size_t Guard::scratch_size(int samples) const {
   if (!error_network_) return 0;
-  return round_up(samples * levels_, kMaxLanes) + error_network_->scratch_size(samples);
+  return padded(samples * levels_) + error_network_->scratch_size(samples);
 }
 
 Guard::Excursion Guard::find_excursion(const Tile& tile, int column) const {
@@ -101,8 +101,7 @@ void Guard::judge(Tile& tile, int samples, const float* drag, Doubt* doubts, flo
     doubts[column] = find_excursion(tile, column).range ? Doubt::out_of_range : Doubt::none;
   }
   if (error_network_) {
-    error_network_->predict(tile, samples, drag, scratch,
-                            scratch + round_up(samples * levels_, kMaxLanes));
+    error_network_->predict(tile, samples, drag, scratch, scratch + padded(samples * levels_));
   }
   for (int n = 0; n < samples; ++n) {
     const Sample sample(tile, n);

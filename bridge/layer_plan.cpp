@@ -1,6 +1,7 @@
 #include "layer_plan.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 #include "error.hpp"
@@ -11,6 +12,18 @@ namespace {
 constexpr int kMaxLayers = 64;
 constexpr long kMaxFrameSize = 1 << 18;  // values of one sample between two layers
 
+// The least and the greatest sizes at which the shortcuts pay for their preparation.
+constexpr int kSparseLeastOutputs = 256, kSparseMostInputs = 256;
+constexpr int kQuartetsLeastChannels = 32, kQuartetsMostChannels = 1024;
+
+// Winograd's transform of a kernel's three taps.
+constexpr double kTapTransform[6][3] = {{1 / 4., 0, 0},
+                                        {-1 / 6., -1 / 6., -1 / 6.},
+                                        {-1 / 6., 1 / 6., -1 / 6.},
+                                        {1 / 24., 1 / 12., 1 / 6.},
+                                        {1 / 24., -1 / 12., 1 / 6.},
+                                        {0, 0, 1}};
+
 void require(bool condition, const char* otherwise) {
   if (!condition) throw Error(GWB_ERROR_FILE, otherwise);
 }
@@ -19,7 +32,7 @@ void require(bool condition, const char* otherwise) {
 
 // An odd number of cache lines, so that neighbouring samples fall in different cache sets.
 int Frame::stride() const {
-  return round_up(lead() + size() + std::max(channels, kMaxScalars), kMaxLanes) | kMaxLanes;
+  return padded(lead() + size() + std::max(channels, kMaxScalars)) | kMaxLanes;
 }
 
 LayerPlan::LayerPlan(const Tables& tables, const std::string& prefix, Frame input, int scalars,
@@ -41,7 +54,7 @@ LayerPlan::LayerPlan(const Tables& tables, const std::string& prefix, Frame inpu
       case Kind::heads: add_heads(tables, layer); break;
       case Kind::conv: add_conv(tables, layer); break;
       case Kind::upsample: add_upsample(tables, layer); break;
-      case Kind::max_pool: add_max_pool(); break;
+      default: add_max_pool();
     }
   }
 }
@@ -54,21 +67,26 @@ void LayerPlan::set_output(long positions, long channels) {
 
 template <class Weight>
 void LayerPlan::add_product(Product product, const float* bias, Weight weight) {
-  const int lanes = kernels_.lanes, padded_width = round_up(product.width, lanes);
+  Step& step = steps_.back();
+  const int lanes = kernels_.lanes;
+  const int fixed_width = step.kind == Kind::sparse ? lanes * kernels_.sparse_panel_vectors : 0;
+  const int padded_width = round_up(product.width, std::max(lanes, fixed_width));
   float* packed = weights_.emplace_back((1L + product.depth) * padded_width).data();
   product.weights = packed;
   for (int first = 0, width; first < padded_width; first += width) {
-    width = lanes * next_panel_vectors((padded_width - first) / lanes, kernels_.panel_vectors);
+    const int left = (padded_width - first) / lanes;
+    width = fixed_width ? fixed_width : lanes * next_panel_vectors(left, kernels_.panel_vectors);
     for (int n = 0; n < std::min(width, product.width - first); ++n) {
       packed[n] = bias[first + n];
       for (long k = 0; k < product.depth; ++k) packed[(1 + k) * width + n] = weight(first + n, k);
     }
     packed += (1L + product.depth) * width;
   }
-  Step& step = steps_.back();
-  product.in_offset += step.in.lead();
-  product.out_offset += step.out.lead();
-  product.activation = step.activation;
+  if (step.kind != Kind::quartets) {
+    product.in_offset += step.in.lead();
+    product.out_offset += step.out.lead();
+    product.activation = step.activation;
+  }
   step.products.push_back(product);
 }
 
@@ -79,6 +97,12 @@ void LayerPlan::add_dense(const Tables& tables, const std::string& layer, int po
   set_output(positions, outputs / positions);
   const auto weight = tables.array<float>(layer + "weight", {outputs, inputs});
   const auto bias = tables.array<float>(layer + "bias", {outputs});
+  const bool follows_relu = steps_.size() > 1 && steps_.end()[-2].activation == Activation::relu;
+  if (follows_relu && kernels_.sparse_panel_vectors && outputs >= kSparseLeastOutputs &&
+      inputs <= kSparseMostInputs) {
+    steps_.back().kind = Kind::sparse;
+    scratch_size_ = std::max<std::size_t>(scratch_size_, 2 * kRowsPerPass * inputs);
+  }
   add_product({inputs, outputs}, bias.data(),
               [&](long n, long k) { return weight[n * inputs + k]; });
 }
@@ -102,8 +126,27 @@ void LayerPlan::add_conv(const Tables& tables, const std::string& layer) {
   set_output(positions, outputs);
   const auto weight = tables.array<float>(layer + "weight", {outputs, inputs, 3});
   const auto bias = tables.array<float>(layer + "bias", {outputs});
+  if (positions % 4 == 0 && std::min(inputs, outputs) >= kQuartetsLeastChannels &&
+      std::max(inputs, outputs) <= kQuartetsMostChannels) {
+    return add_quartets(weight, bias);
+  }
   add_product({3 * inputs, outputs, positions, -inputs, inputs, 0, outputs}, bias.data(),
               [&](long n, long k) { return weight[(n * inputs + k % inputs) * 3 + k / inputs]; });
+}
+
+// All four outputs take the second product with a factor of 1, so that one carries the bias.
+void LayerPlan::add_quartets(const std::vector<float>& weight, const std::vector<float>& bias) {
+  const int inputs = steps_.back().in.channels, outputs = frame_.channels;
+  const std::vector<float> zeros(outputs);
+  steps_.back().kind = Kind::quartets;
+  scratch_size_ =
+      std::max<std::size_t>(scratch_size_, 6 * kRowsPerPass * (padded(inputs) + padded(outputs)));
+  for (int part = 0; part < 6; ++part) {
+    add_product({inputs, outputs}, (part == 1 ? bias : zeros).data(), [&](long n, long k) {
+      const float* taps = &weight[(n * inputs + k) * 3];
+      return static_cast<float>(std::inner_product(taps, taps + 3, kTapTransform[part], 0.0));
+    });
+  }
 }
 
 // Output 2i is tap 1 of input i. Output 2i + 1 is tap 2 of input i plus tap 0 of input i + 1.
@@ -122,33 +165,57 @@ void LayerPlan::add_upsample(const Tables& tables, const std::string& layer) {
 
 // Activations never fall, so the previous layer's can wait until half of the values are gone.
 void LayerPlan::add_max_pool() {
-  set_output((frame_.positions + 1) / 2, frame_.channels);
   steps_.back().activation = Activation::linear;
-  if (steps_.size() < 2) return;
-  for (Product& product : steps_[steps_.size() - 2].products) {
-    steps_.back().activation = std::exchange(product.activation, Activation::linear);
+  if (steps_.size() > 1) {
+    Step& previous = steps_.end()[-2];
+    if (previous.kind == Kind::quartets && previous.in.positions == previous.out.positions) {
+      steps_.pop_back();  // that kernel pools by itself
+    } else {
+      for (Product& product : previous.products) {
+        steps_.back().activation = std::exchange(product.activation, Activation::linear);
+      }
+    }
+  }
+  set_output((frame_.positions + 1) / 2, frame_.channels);
+}
+
+void LayerPlan::surround(const Step& step, Samples values, const float* scalars,
+                         int samples) const {
+  const bool is_padded =
+      step.kind == Kind::conv || step.kind == Kind::quartets || step.kind == Kind::upsample;
+  for (int sample = 0; sample < samples; ++sample) {
+    float *first = values.data + sample * values.stride, *end = first + step.in.size();
+    if (is_padded) {
+      std::fill(first - step.in.channels, first, 0.0f);
+      std::fill(end, end + step.in.channels, 0.0f);
+    }
+    if (step.with_scalars) std::copy_n(scalars + sample * kMaxScalars, scalars_, end);
   }
 }
 
-const float* LayerPlan::run(float* in, float* spare, const float* scalars, int samples) const {
+const float* LayerPlan::run(float* in, float* spare, const float* scalars, int samples,
+                            float* scratch) const {
   for (const Step& step : steps_) {
-    const int in_stride = step.in.stride(), out_stride = step.out.stride();
-    const bool is_padded = step.kind == Kind::conv || step.kind == Kind::upsample;
-    for (int sample = 0; sample < samples && (is_padded || step.with_scalars); ++sample) {
-      float *first = in + sample * in_stride + step.in.lead(), *end = first + step.in.size();
-      if (is_padded) {
-        std::fill(first - step.in.channels, first, 0.0f);
-        std::fill(end, end + step.in.channels, 0.0f);
-      } else {
-        std::copy_n(scalars + sample * kMaxScalars, scalars_, end);
+    const Samples from{in, step.in.stride()}, to{spare, step.out.stride()};
+    const Samples values{in + step.in.lead(), from.stride},
+        results{spare + step.out.lead(), to.stride};
+    surround(step, values, scalars, samples);
+    switch (step.kind) {
+      case Kind::max_pool:
+        kernels_.max_pool(values, results, samples, step.in.positions, step.in.channels,
+                          step.activation);
+        break;
+      case Kind::quartets: {
+        const bool pooled = step.out.positions < step.in.positions;
+        const Quartets layer{step.products.data(), step.in.positions / 4, pooled, step.activation};
+        kernels_.convolve_quartets(layer, values, results, samples, scratch);
+        break;
       }
-    }
-    if (step.kind == Kind::max_pool) {
-      kernels_.max_pool({in + step.in.lead(), in_stride}, {spare + step.out.lead(), out_stride},
-                        samples, step.in.positions, step.in.channels, step.activation);
-    }
-    for (const Product& product : step.products) {
-      kernels_.multiply(product, {in, in_stride}, {spare, out_stride}, samples);
+      case Kind::sparse:
+        kernels_.multiply_sparse(step.products[0], from, to, samples, scratch);
+        break;
+      default:
+        for (const Product& product : step.products) kernels_.multiply(product, from, to, samples);
     }
     std::swap(in, spare);
   }

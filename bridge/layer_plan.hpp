@@ -16,7 +16,7 @@ struct Frame {
   int positions, channels;
 
   int size() const { return positions * channels; }
-  int lead() const { return round_up(channels, kMaxLanes); }
+  int lead() const { return padded(channels); }
   int stride() const;
 };
 
@@ -32,12 +32,17 @@ class LayerPlan {
   // Floats for each sample in each of the two buffers of `run`.
   int buffer_stride() const { return buffer_stride_; }
 
+  // Floats that the kernels need besides.
+  std::size_t scratch_size() const { return scratch_size_; }
+
   // Takes input frames in `in`, and kMaxScalars scalars a sample. Returns whichever buffer holds
   // the output frames.
-  const float* run(float* in, float* spare, const float* scalars, int samples) const;
+  const float* run(float* in, float* spare, const float* scalars, int samples,
+                   float* scratch) const;
 
  private:
-  enum class Kind { dense, heads, conv, upsample, max_pool };
+  // A file holds the first five. The others are faster ways to a dense layer and a convolution.
+  enum class Kind { dense, heads, conv, upsample, max_pool, sparse, quartets };
 
   struct Step {
     Kind kind;
@@ -50,9 +55,13 @@ class LayerPlan {
   void add_dense(const Tables&, const std::string& layer, int positions);
   void add_heads(const Tables&, const std::string& layer);
   void add_conv(const Tables&, const std::string& layer);
+  void add_quartets(const std::vector<float>& weight, const std::vector<float>& bias);
   void add_upsample(const Tables&, const std::string& layer);
   void add_max_pool();
   void set_output(long positions, long channels);
+
+  // Writes the zeros or the scalars that a step reads beside each sample's values.
+  void surround(const Step& step, Samples values, const float* scalars, int samples) const;
 
   // Packs `weight(output, input)` for a product of the last step. Its offsets count from the
   // frames' first values.
@@ -61,6 +70,7 @@ class LayerPlan {
 
   const Kernels& kernels_;
   int scalars_, buffer_stride_;
+  std::size_t scratch_size_ = 0;
   Frame frame_;
   std::vector<Step> steps_;
   std::vector<AlignedFloats> weights_;

@@ -59,7 +59,7 @@ class LayeredNetwork final : public Predictor {
   }
 
   std::size_t scratch_size(int samples) const override {
-    return std::size_t(samples) * (2 * plan_.buffer_stride() + kMaxScalars);
+    return std::size_t(samples) * (2 * plan_.buffer_stride() + kMaxScalars) + plan_.scratch_size();
   }
 
   void predict(const Tile& tile, int samples, const float* drag, float* out,
@@ -73,7 +73,8 @@ class LayeredNetwork final : public Predictor {
       scalars_.write(tile, sample, nullptr, scalars + n * kMaxScalars);
     }
     const Frame frame = plan_.output();
-    const float* result = plan_.run(scratch, spare, scalars, samples) + frame.lead();
+    const float* result =
+        plan_.run(scratch, spare, scalars, samples, scalars + samples * kMaxScalars) + frame.lead();
     const int outputs = static_cast<int>(output_scale_.size());
     for (int n = 0; n < samples; ++n, result += frame.stride(), out += tile.levels) {
       for (int k = 0; k < outputs; ++k) out[k] = result[k] * output_scale_[k] + output_mean_[k];

@@ -28,7 +28,7 @@ class Ensemble final : public Predictor {
   std::size_t scratch_size(int samples) const override {
     std::size_t size = 0;
     for (const auto& member : members_) size = std::max(size, member->scratch_size(samples));
-    return round_up(samples * levels_, kMaxLanes) + size;
+    return padded(samples * levels_) + size;
   }
 
   void predict(const Tile& tile, int samples, const float*, float* out,
@@ -36,7 +36,7 @@ class Ensemble final : public Predictor {
     const int count = samples * levels_;
     std::fill_n(out, count, 0.0f);
     for (const auto& member : members_) {
-      member->predict(tile, samples, nullptr, scratch, scratch + round_up(count, kMaxLanes));
+      member->predict(tile, samples, nullptr, scratch, scratch + padded(count));
       for (int n = 0; n < count; ++n) out[n] += scratch[n];
     }
     for (int n = 0; n < count; ++n) out[n] /= static_cast<float>(members_.size());

@@ -3,11 +3,18 @@
 
 #include "kernels/flux.hpp"
 #include "kernels/layers.hpp"
+#include "kernels/shortcuts.hpp"
 #include "kernels/waves.hpp"
 
 namespace gwb {
 
-const Kernels GWB_KERNELS{GWB_KERNELS_NAME, kFloats,   kPanelVectors, multiply,
-                          max_pool,         propagate, flux_drag};
+const Kernels GWB_KERNELS{GWB_KERNELS_NAME,
+                          kFloats,
+                          kPanelVectors,
+                          multiply,
+                          max_pool,
+                          kSparsePanelVectors,
+                          multiply_sparse < kSparsePanelVectors ? kSparsePanelVectors : 1 >
+                          , convolve_quartets, propagate, flux_drag};
 
 }  // namespace gwb

@@ -9,6 +9,11 @@ namespace gwb {
 // Every buffer that a kernel reads by whole vectors has this many spare values at its end.
 constexpr int kMaxLanes = 16;
 
+// Rows of a product that share each panel of weights while it is in the cache.
+constexpr int kRowsPerPass = 48;
+
+static constexpr int padded(int count) { return (count + kMaxLanes - 1) / kMaxLanes * kMaxLanes; }
+
 enum class Activation { linear, relu, elu };
 
 // For each sample and position, `width` outputs from a window of `depth` inputs. Dense layers,
@@ -19,6 +24,14 @@ struct Product {
   int in_offset = 0, in_step = 0, out_offset = 0, out_step = 0;
   Activation activation = Activation::linear;
   const float* weights = nullptr;  // panels of (1 + depth) rows: the bias, then one row an input
+};
+
+// A convolution over `count` groups of four positions, with the pooling that may follow it.
+struct Quartets {
+  const Product* products;  // six
+  int count;
+  bool pooled;
+  Activation activation;
 };
 
 // Samples lie `stride` floats apart.
@@ -78,6 +91,14 @@ struct Kernels {
 
   void (*multiply)(const Product&, Samples in, Samples out, int samples);
   void (*max_pool)(Samples in, Samples out, int samples, int positions, int channels, Activation);
+
+  // Panels are `sparse_panel_vectors` wide, and where that is 0 this kernel must not be used.
+  // `scratch` holds 2 kRowsPerPass depth values.
+  int sparse_panel_vectors;
+  void (*multiply_sparse)(const Product&, Samples in, Samples out, int samples, float* scratch);
+
+  // `scratch` holds 6 kRowsPerPass (padded(depth) + padded(width)) values.
+  void (*convolve_quartets)(const Quartets&, Samples in, Samples out, int samples, float* scratch);
 
   // Adds the flux B that each level takes from the band to `deposit`, and returns the sum of |B|.
   // `scratch` holds 2 (count + kMaxLanes) values.

@@ -10,9 +10,6 @@ namespace {
 // A patch of kRows by kPanelVectors sums fills the registers, but for its operands.
 constexpr int kRows = 6, kPanelVectors = kRegisters / 8;
 
-// Rows that share each panel while it is in the cache.
-constexpr int kRowsPerPass = 8 * kRows;
-
 GWB_INLINE Floats activate(Floats x, Activation activation) {
   if (activation == Activation::relu) return max(Floats{}, x);
   if (activation == Activation::linear) return x;

@@ -75,9 +75,14 @@ GWB_INLINE Value min(Value a, Value b) {
   return a < b ? a : b;
 }
 
+// Against a constant, GCC turns the two above into a comparison and a blend.
 #if defined(__AVX512F__)
+GWB_INLINE Floats max(Floats a, Floats b) { return _mm512_maskz_max_ps(0xFFFF, a, b); }
+GWB_INLINE Floats min(Floats a, Floats b) { return _mm512_maskz_min_ps(0xFFFF, a, b); }
 GWB_INLINE Floats sqrt(Floats x) { return _mm512_maskz_sqrt_ps(0xFFFF, x); }
 #elif defined(__AVX2__)
+GWB_INLINE Floats max(Floats a, Floats b) { return _mm256_max_ps(a, b); }
+GWB_INLINE Floats min(Floats a, Floats b) { return _mm256_min_ps(a, b); }
 GWB_INLINE Floats sqrt(Floats x) { return _mm256_sqrt_ps(x); }
 #else
 GWB_INLINE Floats sqrt(Floats x) {

@@ -1,0 +1,5 @@
+add_executable(fuzz_parsers fuzz_parsers.cpp)
+target_compile_features(fuzz_parsers PRIVATE cxx_std_17)
+target_include_directories(fuzz_parsers PRIVATE ../../bridge/include)
+target_link_libraries(fuzz_parsers PRIVATE gwbridge z)
+target_link_options(fuzz_parsers PRIVATE -fsanitize=fuzzer)

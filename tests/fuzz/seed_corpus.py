@@ -1,0 +1,37 @@
+"""Write the fuzzer's first inputs to a folder: a namelist, and each kind of network on 9 levels."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gwbridge.bridge import tables
+from gwbridge.coupling.column_model import write_template
+from gwbridge.emulator import file
+from gwbridge.emulator.contents import Guard
+from gwbridge.emulator.export import input_ranges
+from gwbridge.emulator.schema import to_tables
+from support.emulators import few_columns, random_bias, random_network
+
+LEVELS = 9
+
+folder = Path(sys.argv[1])
+with write_template(folder).open("a") as namelist:
+    namelist.write("&gwbridge_nml scheme='ad99', emulator=\"a''b\" remove_bias=.f ! note\n&end\n")
+
+flux = file.read("mima-flux")
+flux = replace(
+    flux,
+    pfull=1000 * np.exp(np.arange(LEVELS) - LEVELS + 0.5),
+    ranges=input_ranges(few_columns().isel(pfull=slice(-LEVELS, None)), flux.inputs),
+    training={},
+)
+guard = Guard(random_network("wavenet", LEVELS, profiles=("drag",)), 1e-4)
+seeds = {"flux": flux}
+for name in ("wavenet", "edd"):
+    member = random_network(name, LEVELS)
+    seeds[name] = replace(flux, members=(member,), bias=random_bias(LEVELS), guard=guard)
+seeds["ensemble"] = replace(flux, members=seeds["wavenet"].members * 2)
+for name, contents in seeds.items():
+    (folder / name).write_bytes(tables.encode(to_tables(contents)))
