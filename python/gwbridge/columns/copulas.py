@@ -36,8 +36,8 @@ def _gaussian(ranks: np.ndarray) -> Transform:
 
 def _vine(kind: str, ranks: np.ndarray, truncation: int) -> Transform:
     vines = import_extra("pyvinecopulib", "vines")
-    # Student's t and the two-parameter families take five times as long to fit.
-    parametric = ("indep", "gaussian", "clayton", "gumbel", "frank")
+    # Student's t would take five times as long to fit, and Frank's ten times as long to draw.
+    parametric = ("indep", "gaussian", "clayton", "gumbel")
     families, method = (parametric, "itau") if kind == "parametric-vine" else (("tll",), "mle")
     controls = vines.FitControlsVinecop(
         family_set=[getattr(vines.BicopFamily, family) for family in families],
