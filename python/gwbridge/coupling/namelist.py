@@ -36,6 +36,10 @@ class Namelist:
     def groups(self) -> list[str]:
         return list(dict.fromkeys(name for name, _ in syntax.group_starts(self.text)))
 
+    def variables(self, group: str) -> list[str]:
+        found = self._find(group)
+        return list(dict.fromkeys(item.variable for item in found.assignments)) if found else []
+
     def values(self, group: str) -> dict[str, Any]:
         """The values of a group by lower-case name; none where the group is absent."""
         found = self._find(group)

@@ -54,7 +54,7 @@ def run(
         folder=Path(out).absolute(),
         model=model.name,
         scheme=switching.scheme_of(model.namelist),
-        template=setup.template and str(setup.template),
+        template=str(setup.template) if setup.template else None,
         changes=setup.switched.changes,
         setup_sha256=setup.checksums(),
         days=days,

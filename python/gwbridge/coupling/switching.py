@@ -192,7 +192,7 @@ def _check_names(namelist: Namelist, group: str, variable: str) -> list[str]:
         raise GwbridgeError(f"{namelist.source} has no group {group}. Did you mean '{group}_nml'?")
     if group == GROUP:
         return []  # the bridge checks its own keys
-    present = list(namelist.values(group))
+    present = namelist.variables(group)
     if group == "cg_drag_nml":
         if variable not in (known := [*STOCK, *inert_keys(), *present]):
             raise GwbridgeError(

@@ -20,7 +20,7 @@ _DEFAULTS: dict[str, Any] = {
     "exponent": 2.5,
 }
 # The levels of MiMA's stock input.nml, which the column model always has.
-_STOCK = _DEFAULTS | {
+_STOCK: dict[str, Any] = _DEFAULTS | {
     "num_levels": 40,
     "vert_coord_option": "uneven_sigma",
     "scale_heights": 7.9,
