@@ -21,10 +21,12 @@ constexpr std::size_t kDigits = 8, kTrailerBytes = kTag.size() + 3 * (1 + kDigit
 
 std::size_t trailer_number(std::string_view trailer, int index) {
   const char* digits = trailer.data() + kTag.size() + index * (1 + kDigits) + 1;
-  std::uint32_t number = 0;
-  if (std::from_chars(digits, digits + kDigits, number, 16).ptr != digits + kDigits) {
+  if (std::string_view(digits, kDigits).find_first_not_of("0123456789abcdef") !=
+      std::string_view::npos) {
     throw Error(GWB_ERROR_FILE, "its last bytes are damaged. Copy it again");
   }
+  std::uint32_t number = 0;
+  std::from_chars(digits, digits + kDigits, number, 16);
   return number;
 }
 

@@ -351,22 +351,25 @@ contains
     real(real64), intent(in), target :: x(..)
 
     type(c_ptr) :: at(0:3)
-    integer :: extents(15), n(3)
+    integer :: extents(15), a(3), b(3)  ! the first and the second index along each axis
 
     extents = 1
     extents(:rank(x)) = shape(x)
-    n = min(2, extents(:3))
     at = c_null_ptr
-    if (all(n > 0)) then
+    if (all(extents > 0)) then
       select rank (x)
       rank (0)
         at(0) = c_loc(x)
       rank (1)
-        at(:1) = [c_loc(x(1)), c_loc(x(n(1)))]
+        call first_two(lbound(x), shape(x), a, b)
+        at(:1) = [c_loc(x(a(1))), c_loc(x(b(1)))]
       rank (2)
-        at(:2) = [c_loc(x(1, 1)), c_loc(x(n(1), 1)), c_loc(x(1, n(2)))]
+        call first_two(lbound(x), shape(x), a, b)
+        at(:2) = [c_loc(x(a(1), a(2))), c_loc(x(b(1), a(2))), c_loc(x(a(1), b(2)))]
       rank (3)
-        at = [c_loc(x(1, 1, 1)), c_loc(x(n(1), 1, 1)), c_loc(x(1, n(2), 1)), c_loc(x(1, 1, n(3)))]
+        call first_two(lbound(x), shape(x), a, b)
+        at = [c_loc(x(a(1), a(2), a(3))), c_loc(x(b(1), a(2), a(3))), &
+              c_loc(x(a(1), b(2), a(3))), c_loc(x(a(1), a(2), b(3)))]
       end select
     end if
     described = field_at(quantity, 64, extents(:rank(x)), at)
@@ -377,26 +380,38 @@ contains
     real(real32), intent(in), target :: x(..)
 
     type(c_ptr) :: at(0:3)
-    integer :: extents(15), n(3)
+    integer :: extents(15), a(3), b(3)  ! the first and the second index along each axis
 
     extents = 1
     extents(:rank(x)) = shape(x)
-    n = min(2, extents(:3))
     at = c_null_ptr
-    if (all(n > 0)) then
+    if (all(extents > 0)) then
       select rank (x)
       rank (0)
         at(0) = c_loc(x)
       rank (1)
-        at(:1) = [c_loc(x(1)), c_loc(x(n(1)))]
+        call first_two(lbound(x), shape(x), a, b)
+        at(:1) = [c_loc(x(a(1))), c_loc(x(b(1)))]
       rank (2)
-        at(:2) = [c_loc(x(1, 1)), c_loc(x(n(1), 1)), c_loc(x(1, n(2)))]
+        call first_two(lbound(x), shape(x), a, b)
+        at(:2) = [c_loc(x(a(1), a(2))), c_loc(x(b(1), a(2))), c_loc(x(a(1), b(2)))]
       rank (3)
-        at = [c_loc(x(1, 1, 1)), c_loc(x(n(1), 1, 1)), c_loc(x(1, n(2), 1)), c_loc(x(1, 1, n(3)))]
+        call first_two(lbound(x), shape(x), a, b)
+        at = [c_loc(x(a(1), a(2), a(3))), c_loc(x(b(1), a(2), a(3))), &
+              c_loc(x(a(1), b(2), a(3))), c_loc(x(a(1), a(2), b(3)))]
       end select
     end if
     described = field_at(quantity, 32, extents(:rank(x)), at)
   end function field_32
+
+  !> The lower bounds ought to be 1, but gfortran makes them 0 where the model passed an expression.
+  pure subroutine first_two(lower, extents, first, second)
+    integer, intent(in) :: lower(:), extents(:)
+    integer, intent(out) :: first(:), second(:)
+
+    first(:size(lower)) = lower
+    second(:size(lower)) = lower + min(1, extents - 1)
+  end subroutine first_two
 
   !> at(0) is the address of the first element, and at(axis) that of its neighbour along the axis.
   type(field_type) function field_at(quantity, bits, extents, at) result(described)

@@ -1,1 +1,1 @@
-"""Times every way to get the drag from Fortran, on one core. docs/performance.md reads the result."""
+"""Times every way to get the drag from Fortran, on one core. See docs/performance.md."""

@@ -24,7 +24,7 @@ class Timing:
 
 
 def build(name: str, folder: Path, ftorch: Path | None) -> Path:
-    """The driver for "bridge", "scalar", "torchscript" or "onnx". It is compiled when out of date."""
+    """The driver for "bridge", "scalar", "torchscript" or "onnx". Compiled if out of date."""
     folder = folder / ("ftorch" if name == "torchscript" and ftorch else name)
     program = folder / "driver"
     watched = [*_SOURCES.iterdir(), installation.fortran_module()]

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -84,7 +86,7 @@ def test_a_fault_is_named_with_its_file(read, text, message):
 def test_a_forks_own_key_matters_only_once_the_bridge_stands_in(read):
     group = "&cg_drag_nml cwtropix = 3 /\n"
     assert "the model's own scheme" in read(group).start(PREF).report("loaded")
-    with pytest.raises(GwbridgeError, match="'cwtropix' is not a key.*Did you mean 'cwtropics'"):
+    with pytest.raises(GwbridgeError, match=r"'cwtropix' is not a key.*Did you mean 'cwtropics'"):
         read(group).set(scheme="ad99").start(PREF)
     read(group).set(scheme="ad99", allow_other_settings=True).start(PREF)
 
@@ -94,7 +96,8 @@ def test_the_public_namelists_are_read(outside_data):
     assert paths
     for path in paths:
         bridge = Bridge().read_namelist(path).set(scheme="ad99").start(PREF)
-        assert bridge.settings["cw"] == 35, path.name
+        stated = re.search(r"(?m)^\s*cw\s*=\s*([\d.]+)", path.read_text())
+        assert bridge.settings["cw"] == (float(stated[1]) if stated else 40), path.name
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=300)

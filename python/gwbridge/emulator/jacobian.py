@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import torch
 import xarray as xr
+from torch.autograd import forward_ad
 
 from gwbridge.columns.form import DRAG
 from gwbridge.columns.inputs import INPUT_UNITS
@@ -44,15 +45,24 @@ def jacobian(path: Path, inputs: tuple[str, ...], columns: xr.Dataset, of: str) 
 
 
 def _slopes(module: torch.jit.ScriptModule, inputs: dict[str, torch.Tensor], of: str) -> np.ndarray:
-    """Columns are independent, so one backward pass gives one level's row for all of them."""
-    varied = inputs[of].requires_grad_()
-    with torch.enable_grad(), torch.jit.optimized_execution(False):
-        totals = module.uncorrected(*inputs.values()).unflatten(0, (2, -1)).sum(1)
-        if totals.requires_grad:
-            rows = [
-                torch.autograd.grad(total, varied, retain_graph=True, materialize_grads=True)[0]
-                for total in totals.flatten()
-            ]
-        else:
-            rows = [torch.zeros_like(varied)] * totals.numel()
-    return torch.stack(rows).unflatten(0, (2, -1)).transpose(1, 2).numpy()
+    """Columns are independent, so one pass gives the response to one level for all of them.
+
+    Forward mode, since the tuned graph overwrites values that a backward pass would need.
+    """
+    varied = inputs[of]
+    directions = torch.eye(varied.shape[1]) if varied.ndim == 2 else torch.ones(1)
+    responses = []
+    with (
+        quiet_torchscript(),
+        torch.no_grad(),
+        torch.jit.optimized_execution(False),
+        forward_ad.dual_level(),
+    ):
+        for direction in directions:
+            dual = forward_ad.make_dual(varied, direction.expand_as(varied).contiguous())
+            drag, response = forward_ad.unpack_dual(
+                module.uncorrected(*{**inputs, of: dual}.values())
+            )
+            responses.append(torch.zeros_like(drag) if response is None else response)
+    slopes = torch.stack(responses, -1) if varied.ndim == 2 else responses[0]
+    return slopes.unflatten(0, (2, -1)).numpy()

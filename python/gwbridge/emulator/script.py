@@ -34,9 +34,10 @@ def torchscript(
 
 @contextmanager
 def quiet_torchscript() -> Iterator[None]:
-    """Hide the notices that TorchScript is deprecated, which a user can do nothing about."""
+    """Hide notices of TorchScript's deprecation and of torch's own internals."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=r".*torch\.jit\.")
+        warnings.filterwarnings("ignore", category=torch.jit.TracerWarning, module=r"torch\.")
         yield
 
 
@@ -97,17 +98,24 @@ class _Layered(nn.Module):
 
         network = self.network
         x = standardised(network.profiles, *self.profile_scaling)
+        positions = len(network.profile_mean)
         waiting = "linear"  # an activation waits until pooling has dropped half of its work
         for layer, weights in zip(network.layers, self.weights, strict=True):
             if isinstance(layer, MaxPool):
-                x = _from_image(functional.max_pool2d(_as_image(x), (1, 2), ceil_mode=True))
+                x = torch.cat([x, x[:, -1:]], 1) if positions % 2 else x
+                x, positions = torch.maximum(x[:, 0::2], x[:, 1::2]), (positions + 1) // 2
                 continue
-            x = _activated(x, waiting)
+            weight, bias = weights
             if isinstance(layer, Dense) and layer.with_scalars and network.scalars:
-                x = torch.cat(
-                    [x.flatten(1), standardised(network.scalars, *self.scalar_scaling)], 1
+                # Their share joins the bias, which saves copying the profiles beside them.
+                scalars, count = (
+                    standardised(network.scalars, *self.scalar_scaling),
+                    len(network.scalars),
                 )
-            x, waiting = _applied(layer, x, *weights), layer.activation
+                weight, bias = weight[:-count], torch.addmm(bias, scalars, weight[-count:])
+            x, waiting = _applied(layer, _activated(x, waiting), weight, bias), layer.activation
+            if isinstance(layer, Dense | Upsample):
+                positions = layer.positions if isinstance(layer, Dense) else 2 * positions
 
         outputs = len(network.output_scale)
         mean, scale = self.output_scaling
@@ -142,7 +150,9 @@ def _applied(layer: Layer, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
 def _activated(x: Tensor, activation: str) -> Tensor:
     if activation == "linear":
         return x
-    return x.relu_() if activation == "relu" else functional.elu_(x)
+    if activation == "relu":
+        return x.relu_()
+    return x.clamp(max=0).exp_().sub_(1).clamp_(min=x)  # ELU, in under half the time of torch's
 
 
 def _as_image(x: Tensor) -> Tensor:
