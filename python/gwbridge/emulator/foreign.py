@@ -23,6 +23,8 @@ from gwbridge.emulator.script import quiet_torchscript
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 
+__all__ = ["Imported", "import_network"]
+
 MAX_BYTES = 2**30
 SCORED_COLUMNS = 8192
 _PROBED_COLUMNS = 256
