@@ -12,6 +12,7 @@ import numpy as np
 from gwbridge import netcdf
 
 if TYPE_CHECKING:
+    import netCDF4
     import xarray as xr
 
 Container: TypeAlias = "Path | xr.Dataset"
@@ -34,6 +35,8 @@ def opened(container: Container) -> Iterator[dict[str, Array]]:
     """The variables by name, without those that hold text. Nothing is read until asked for."""
     if isinstance(container, Path):
         with netcdf.open_file(container) as file:
+            for variable in file.variables.values():
+                _bypass_chunk_cache(variable)
             yield {
                 name: Array(one.dimensions, one.shape, vars(one), partial(netcdf.read, one))
                 for name, one in file.variables.items()
@@ -45,6 +48,12 @@ def opened(container: Container) -> Iterator[dict[str, Array]]:
             for name, one in container.variables.items()
             if one.dtype.kind in "iufMO"
         }
+
+
+def _bypass_chunk_cache(variable: "netCDF4.Variable") -> None:
+    """HDF5 reads whole any chunk that fits its cache, though only a compressed one needs that."""
+    if variable.ndim > 2 and (filters := variable.filters()) and not any(filters.values()):
+        variable.set_var_chunk_cache(size=1)
 
 
 def _load(variable: "xr.Variable", index: Any) -> np.ndarray:
