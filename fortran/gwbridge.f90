@@ -315,7 +315,8 @@ contains
     status = to_library(self%handle, given, count, days)
   end function submit
 
-  function fields_64(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega) result(list)
+  function fields_64(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega) &
+    result(list)
     real(real64), intent(in), target :: u(..), v(..), temp(..), pres(..), height(..), lat(..)
     real(real64), intent(in), target :: drag_u(..), drag_v(..)
     real(real64), intent(in), target, optional :: lat_mid(..), lon(..), omega(..)
@@ -330,7 +331,8 @@ contains
     if (present(lon)) list(gwb_lon) = field(gwb_lon, lon)
   end function fields_64
 
-  function fields_32(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega) result(list)
+  function fields_32(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega) &
+    result(list)
     real(real32), intent(in), target :: u(..), v(..), temp(..), pres(..), height(..), lat(..)
     real(real32), intent(in), target :: drag_u(..), drag_v(..)
     real(real32), intent(in), target, optional :: lat_mid(..), lon(..), omega(..)

@@ -84,7 +84,8 @@ contains
     character(128) :: message
 
     if (given >= least .and. given <= most) return
-    write (message, '(a, 3(a, g0.4))') key, ' is ', given, ', but must be from ', least, ' to ', most
+    write (message, '(a, 3(a, g0.4))') &
+      key, ' is ', given, ', but must be from ', least, ' to ', most
     call fatal('In &column_model_nml, '//trim(message))
   end subroutine require
 

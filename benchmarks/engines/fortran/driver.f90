@@ -1,5 +1,5 @@
 !> Times one contender: driver WORKLOAD MODEL SECONDS DRAG_FILE. Prints the least processor time of
-!> a call in seconds, and the peak resident memory in kB. With 0 seconds it only loads and calls once.
+!> a call in seconds, and the peak resident memory in kB. With 0 seconds it calls only once.
 program driver
   use, intrinsic :: iso_fortran_env, only: output_unit, real64
   use contender, only: load, run

@@ -39,7 +39,8 @@ contains
       rho(0) = rho(1)**2/rho(2)
       do k = 1, s
         associate (t => work%temp(i, :), above => max(1, k - 1))
-          n(k) = sqrt(max(2.5e-5_real64, g/t(k)*((t(above) - t(k + 1))/(z(above) - z(k + 1)) + g/cp)))
+          n(k) = g/t(k)*((t(above) - t(k + 1))/(z(above) - z(k + 1)) + g/cp)
+          n(k) = sqrt(max(2.5e-5_real64, n(k)))
         end associate
       end do
       n(0) = n(1)

@@ -6,11 +6,12 @@ module contender
   private
   public :: load, run
 
+  ! allow(assumed-size)
   interface
     subroutine shim_load(path, features, drag, samples, width, levels) bind(c)
       import :: c_char, c_int64_t, c_ptr
       implicit none (type, external)
-      character(kind=c_char), intent(in) :: path(*)  ! allow(assumed-size)
+      character(kind=c_char), intent(in) :: path(*)
       type(c_ptr), value, intent(in) :: features, drag
       integer(c_int64_t), value, intent(in) :: samples, width, levels
     end subroutine shim_load

@@ -124,8 +124,9 @@ contains
     call check(status)
     has_torch = .false.
     open (newunit=maps, file='/proc/self/maps', action='read')
-    do while (status == 0)
+    do
       read (maps, '(a)', iostat=status) line
+      if (status /= 0) exit
       has_torch = has_torch .or. index(line, 'libtorch') > 0
     end do
     write (output_unit, '(a, i0, a, i0, a, l1)') 'columns=', nint(columns), &
