@@ -76,6 +76,10 @@ def test_a_missing_final_newline_is_supplied(sample_of):
     assert sample_of(edited("&sample_nml count = 1 /", ("count", 2)))["count"] == 2
 
 
+def test_a_whole_float_suits_an_integer_key(sample_of):
+    assert sample_of(edited(AWKWARD, ("count", 9e2)))["count"] == 900
+
+
 def test_an_equal_value_keeps_its_bytes():
     assert edited(AWKWARD, ("amount", 390), ("label", "x")) == AWKWARD
 

@@ -35,7 +35,8 @@ def spell(value: Any) -> str:
     if isinstance(value, Integral):
         return str(value)
     if isinstance(value, Real) and math.isfinite(value):
-        return repr(float(value))
+        # Without a point, a whole number suits integer keys as well as real ones.
+        return repr(float(value)).removesuffix(".0")
     if isinstance(value, str | PathLike):
         text = fspath(value)
         if re.search(r"[\x00-\x1f]", text):

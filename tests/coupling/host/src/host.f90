@@ -98,7 +98,8 @@ contains
 
     wind(:, :first - 1, :, :) = 0
     wind(:, last + 1:, :, :) = 0
-    call MPI_Allreduce(MPI_IN_PLACE, wind, size(wind), MPI_DOUBLE_PRECISION, MPI_SUM, MPI_COMM_WORLD)
+    call MPI_Allreduce(MPI_IN_PLACE, wind, size(wind), MPI_DOUBLE_PRECISION, MPI_SUM, &
+                       MPI_COMM_WORLD)
     if (mpp_pe() /= 0) return
     open (newunit=unit, file="RESTART/wind.res", access="stream", action="write")
     write (unit) time%elapsed, wind
