@@ -1,1 +1,7 @@
-"""Tuning AD99's settings to a target QBO."""
+"""Tuning `cg_drag_nml` to a target QBO. docs/calibration.md is the manual."""
+
+from gwbridge.calibrate.calibrating import calibrate
+from gwbridge.calibrate.result import Calibration
+from gwbridge.calibrate.target import OBSERVED, Target
+
+__all__ = ["OBSERVED", "Calibration", "Target", "calibrate"]

@@ -1,0 +1,66 @@
+"""Calibrate, emulate, sample: the posterior under a uniform prior, from all the runs made."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gwbridge.calibrate.evidence import Evidence, Goal
+from gwbridge.calibrate.search import lowest_points
+from gwbridge.calibrate.space import even_points
+from gwbridge.calibrate.surrogate import Surrogate, lacks_qbo
+from gwbridge.errors import import_extra
+
+_WALKERS = 128  # many and short, since a call to the surrogate costs more than its points do
+_STEPS_A_KEY = 200
+_THINNING = 10
+
+
+@dataclass(frozen=True)
+class Posterior:
+    samples: np.ndarray  # in the unit cube
+    effective_samples: float
+
+
+class Likelihood:
+    """N(z; f, S_obs + S_gp) with the surrogate's f, and zero where there is no QBO."""
+
+    def __init__(self, evidence: Evidence, goal: Goal) -> None:
+        self.surrogate = Surrogate(evidence, white_noise=True)
+        self._evidence, self._goal = evidence, goal
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        """Minus the logarithm, up to a constant. It is infinite outside the unit cube."""
+        means, variances = self.surrogate.predict(points)
+        width = np.log(self._goal.errors**2 + variances).sum(axis=1)
+        outside = ((points < 0) | (points > 1)).any(axis=1) | lacks_qbo(points, self._evidence)
+        return np.where(outside, np.inf, (self._goal.misfit(means, variances) + width) / 2)
+
+    def mode(self, random: np.random.Generator) -> np.ndarray:
+        return lowest_points(self.cost, self._starts(), random)[0]
+
+    def sample(self, random: np.random.Generator) -> Posterior:
+        emcee = import_extra("emcee", "sets")
+        starts = self._starts()
+        dimensions = starts.shape[1]
+        # Walkers start on a draw by weight without replacement, so each mode gets its share.
+        drawn = np.argsort(self.cost(starts) - random.gumbel(size=len(starts)))[:_WALKERS]
+        sampler = emcee.EnsembleSampler(
+            _WALKERS,
+            dimensions,
+            lambda points: -self.cost(points),
+            moves=[(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)],
+            vectorize=True,
+        )
+        seeded = np.random.RandomState(random.integers(2**32)).get_state()
+        steps = _STEPS_A_KEY * max(dimensions, 2)
+        sampler.run_mcmc(emcee.State(starts[drawn], random_state=seeded), steps)
+        chain = sampler.get_chain(discard=steps // 4)
+        steps_between_independent = emcee.autocorr.integrated_time(chain, tol=0).max()
+        return Posterior(
+            samples=chain[::_THINNING].reshape(-1, dimensions),
+            effective_samples=len(chain) * _WALKERS / max(steps_between_independent, _THINNING),
+        )
+
+    def _starts(self) -> np.ndarray:
+        runs = self._evidence.points[self._evidence.measured]
+        return np.concatenate([even_points(runs.shape[1]), runs])

@@ -1,0 +1,158 @@
+"""The model's runs in a calibration: one measured, and all of them kept in calibration.json."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gwbridge import qbo
+from gwbridge.calibrate.evidence import Evidence
+from gwbridge.calibrate.space import Space
+from gwbridge.errors import GwbridgeError
+from gwbridge.sets.integrations import Integrating, Integration
+from gwbridge.sets.pool import Pool
+from gwbridge.sets.state import Format, check_unchanged
+
+SEED_KEY = "column_model_nml.seed"
+
+_CALIBRATION = Format("gwbridge calibration", 1, {"problem": dict, "waves": list})
+_RECORD = "calibration.json"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run. Its status is "planned", "qbo", "no_qbo", "too_short" or "failed"."""
+
+    name: str
+    wave: int
+    settings: dict[str, float]
+    point: list[float]  # the settings in the unit cube
+    status: str = "planned"
+    reason: str = ""
+    cycles: int = 0
+    period_months: float | None = None
+    period_se: float | None = None
+    amplitude_ms: float | None = None
+    amplitude_se: float | None = None
+
+
+def evidence_of(trials: Sequence[Trial]) -> Evidence:
+    """The sd of a few cycles is often too small by chance, so errors are widened as Student's t."""
+    errors = np.array([(one.period_se, one.amplitude_se) for one in trials], dtype=float)
+    cycles = np.array([[one.cycles] for one in trials])
+    return Evidence(
+        points=np.array([one.point for one in trials], dtype=float),
+        figures=np.array([(one.period_months, one.amplitude_ms) for one in trials], dtype=float),
+        errors=errors * np.sqrt(cycles / np.maximum(cycles - 3, 0.5)),
+        no_qbo=np.array([one.status == "no_qbo" for one in trials]),
+    )
+
+
+@dataclass(frozen=True)
+class Measuring:
+    """A task: one integration, and its QBO."""
+
+    trial: Trial
+    integrating: Integrating
+    analysis: Mapping[str, Any]
+
+    @classmethod
+    def of(
+        cls, trial: Trial, base: Integration, seed: int | None, analysis: Mapping[str, Any]
+    ) -> "Measuring":
+        changes = changes_for(trial.settings) | ({} if seed is None else {SEED_KEY: seed})
+        return cls(trial, Integrating.of(replace(base, set={**base.set, **changes})), analysis)
+
+    def is_finished(self, path: Path) -> bool:
+        return self.integrating.is_finished(path)
+
+    def perform(self, path: Path) -> Trial:
+        found = qbo.measure(self.integrating.perform(path).folder, **self.analysis)
+        if found.cycles == 1:
+            return replace(self.trial, status="too_short", reason="one cycle gives no errors")
+        names = ("status", "reason", "cycles", "period_months", "period_se", "amplitude_ms")
+        return replace(self.trial, **{n: getattr(found, n) for n in (*names, "amplitude_se")})
+
+
+def changes_for(settings: Mapping[str, float]) -> dict[str, float]:
+    return {f"cg_drag_nml.{name}": value for name, value in settings.items()}
+
+
+class Ledger:
+    """Runs the waves that a method asks for, and gives back those that were run before.
+
+    A wave's points are written before it runs, so that a resumed calibration keeps them even where
+    another machine's rounding would lead the method elsewhere.
+    """
+
+    def __init__(
+        self,
+        pool: Pool,
+        problem: dict[str, Any],
+        space: Space,
+        task_for: Callable[[Trial, int], Measuring],  # given also the run's number, from 0
+    ) -> None:
+        self._pool, self._problem, self._space, self._task_for = pool, problem, space, task_for
+        self._path = pool.folder / _RECORD
+        self._waves = self._read()
+        self._waves_used = 0
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [trial for wave in self._waves[: self._waves_used] for trial in wave]
+
+    def simulate(self, points: np.ndarray) -> Evidence:
+        index = self._waves_used
+        if index == len(self._waves):
+            self._waves.append(self._planned(points, index + 1))
+            self._write()
+        if any(trial.status == "planned" for trial in self._waves[index]):
+            self._waves[index] = self._run(self._waves[index])
+            self._write()
+        self._waves_used += 1
+        return evidence_of(self._waves[index])
+
+    def _planned(self, points: np.ndarray, wave: int) -> list[Trial]:
+        return [
+            Trial(f"{wave:02d}-{number:02d}", wave, self._space.settings(point), point.tolist())
+            for number, point in enumerate(points, start=1)
+        ]
+
+    def _run(self, wave: list[Trial]) -> list[Trial]:
+        numbered = enumerate(wave, start=len(self.trials))
+        tasks = {trial.name: self._task_for(trial, number) for number, trial in numbered}
+        outcomes = self._pool.perform(f"Wave {wave[0].wave}", "runs", tasks)
+        if not outcomes.results:  # the set-up is at fault, not the settings, so nothing is kept
+            raise GwbridgeError(
+                f"Every run of wave {wave[0].wave} failed. "
+                f"The first: {outcomes.failures[wave[0].name]}"
+            )
+        return [
+            outcomes.results.get(trial.name)
+            or replace(trial, status="failed", reason=outcomes.failures[trial.name])
+            for trial in wave
+        ]
+
+    def _read(self) -> list[list[Trial]]:
+        record = _CALIBRATION.read(self._path)
+        if record is None:
+            return []
+        try:
+            waves = [[Trial(**trial) for trial in wave] for wave in record["waves"]]
+            for wave in waves:
+                evidence_of(wave).points.reshape(-1, len(record["problem"]["parameters"]))
+        except (TypeError, ValueError, KeyError) as error:
+            raise _CALIBRATION.damaged(self._path) from error
+        if not any(self._pool.folder.glob("runs/*/output")):
+            # Where no run has ever worked, the mended command starts afresh.
+            waves = [wave for wave in waves if all(one.status != "planned" for one in wave)]
+        if waves:
+            what = f"{self._pool.folder} holds a calibration"
+            check_unchanged(record["problem"], self._problem, what)
+        return waves
+
+    def _write(self) -> None:
+        waves = [[asdict(trial) for trial in wave] for wave in self._waves]
+        _CALIBRATION.write(self._path, problem=self._problem, waves=waves)

@@ -1,0 +1,122 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from gwbridge import GwbridgeError
+from gwbridge.coupling import Run
+from gwbridge.sets.experiment_file import read_experiment
+from support.friction import write_friction
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+MATRIX = """
+[run]
+days = 90
+set.column_model_nml.seed = 2
+[control]
+set = { "column_model_nml.seed" = 1 }
+[data]
+record_calls = 0.5
+[training]
+arch = "mlp"
+steps = 2
+optimiser = "adam"
+[emulators."<b>net</b>"]
+seed = 3
+[emulators.friction]
+file = "friction.pt"
+[couplings.both]
+[couplings."zonal only"]
+components = "u"
+"""
+
+
+@pytest.fixture
+def write(tmp_path):
+    write_friction(tmp_path / "friction.pt")
+
+    def written(text, encoding="utf-8"):
+        (tmp_path / "study.toml").write_text(text, encoding=encoding)
+        return tmp_path / "study.toml"
+
+    return written
+
+
+def test_an_experiment_trains_couples_and_compares_its_matrix(cli, write, tmp_path, scheduler):
+    out = tmp_path / "out"
+    command = ("experiment", write(MATRIX), "-o", out, "--scheduler", scheduler)
+    result = cli(*command, "--json").json
+    labels = [f"{e}, {c}" for e in ("<b>net</b>", "friction") for c in ("both", "zonal only")]
+    assert [run["label"] for run in result["comparison"]["runs"]] == labels
+    assert "&lt;b&gt;net" in Path(result["report"]).read_text()
+    assert result["trainings"]["<b>net</b>"]["architecture"] == "mlp"
+    runs = {label: Run.read(folder) for label, folder in result["runs"].items()}
+    assert runs["control"].scheme == "host"
+    assert runs["friction, zonal only"].changes["gwbridge_nml.components"] == "u"
+    assert runs["friction, both"].changes["column_model_nml.seed"] == 2
+    assert runs[labels[0]].emulator.read_bytes() == (out / "emulators/b-net-b.pt").read_bytes()
+
+    write(MATRIX.replace("steps = 2", "steps = 3"))
+    assert "was trained with another choice of steps" in cli(*command).err
+
+
+def test_a_failed_training_costs_only_its_own_runs(cli, write, tmp_path, scheduler):
+    text = MATRIX.replace("seed = 3", 'features = "nonsense"').partition("[couplings")[0]
+    outcome = cli(
+        "experiment", write(text), "-o", tmp_path / "o", "--scheduler", scheduler, "--json"
+    )
+    result = json.loads(outcome.out)
+    assert outcome.status == 1
+    assert "<b>net</b>: Its emulator was not trained" in outcome.err
+    assert [run["label"] for run in result["comparison"]["runs"]] == ["friction"]
+
+
+def test_the_examples_are_sound(cli):
+    result = cli("experiment", EXAMPLES / "rebalancing.toml", "--check", "--json").json
+    assert len(result["runs"]) == 7
+    batch = ("--cluster", EXAMPLES / "slurm.toml")
+    assert (
+        "#SBATCH -n 32" in cli("experiment", EXAMPLES / "rebalancing.toml", "--check", *batch).out
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[training]", "[trainig]", "Did you mean 'training'"),
+        ("days = 90", "dais = 90", r"\[run\]: 'dais' is not a key here. Did you mean 'days'"),
+        ("seed = 3", "rebalnce = 0.1", "Did you mean 'rebalance'"),
+        ("file =", "fiel =", "Did you mean 'file'"),
+        ('"mlp"', '"wavnet"', "Did you mean 'wavenet'"),
+        ("components", "remove_bais", r'couplings."zonal only"\].*Did you mean .remove_bias'),
+        ("nml.seed = 2", "nml.seeed = 2", "Did you mean 'seed'"),
+        ("nml.seed = 2", "nml.upweling = 0.001", "Did you mean 'upwelling'"),
+        ("column_model_nml.seed = 2", "cg_drag_nml.cwtropic = 2", "Did you mean 'cwtropics'"),
+        ("[data]", "[compare]\nspinup = '1y'\n[data]", "Did you mean 'spin_up'"),
+        ("[data]", "[cluster]\nworker = 2\n[data]", "Did you mean 'workers'"),
+        ('= "u"', '= "w"', "components"),
+        ("days = 90", "days = '90'", "takes a whole number"),
+        ("days = 90", "days = 0", "whole days"),
+        ("steps = 2", "steps = true", "takes a whole number"),
+        ("record_calls = 0.5", "", "nothing to train on"),
+        ("record_calls = 0.5", "files = ['absent.nc']", r"absent\.nc"),
+        ("friction.pt", "absent.pt", r"absent\.pt"),
+        ("couplings.both", "couplings.Zonal-only", "would share a folder"),
+        ("[run]", "version = 2\n[run]", "newer gwbridge"),
+        ("[run]", "[run", "not valid TOML.*line 2"),
+    ],
+)
+def test_a_fault_in_the_file_is_named_before_any_run(write, old, new, message):
+    with pytest.raises(GwbridgeError, match=rf"study\.toml.*{message}"):
+        read_experiment(write(MATRIX.replace(old, new)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_reads_the_same(write, encoding):
+    plain = read_experiment(write(MATRIX))
+    assert read_experiment(write(MATRIX.replace("\n", "\r\n"), encoding)) == plain
+
+
+def test_a_file_in_a_code_page_is_refused(write):
+    with pytest.raises(GwbridgeError, match="Save it as UTF-8"):
+        read_experiment(write(MATRIX.replace("both", "beide Größen"), "cp1252"))

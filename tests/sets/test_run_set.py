@@ -1,0 +1,148 @@
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from gwbridge import GwbridgeError, coupling
+from gwbridge.sets import Cluster, Integration, run_set
+from gwbridge.sets.state import locked
+from support.clusters import listening_hosts, scripted_model, separate_cluster, wait_until, winds
+from support.mima_runs import write_template
+
+STAND_IN_MIMA = Path(__file__).parents[1] / "coupling" / "stand_in_mima.sh"
+
+
+def seeded(count, **common):
+    return {
+        f"seed {n}": Integration(days=60, set={"column_model_nml.seed": n}, **common)
+        for n in range(count)
+    }
+
+
+def assert_undisturbed(result, integrations, folder):
+    """Each run equals the same integration made directly, in one piece."""
+    assert not result.failures
+    assert list(result.runs) == list(integrations)
+    for name, one in integrations.items():
+        direct = coupling.run(folder / name, days=one.days, set=one.set, show_progress=False)
+        np.testing.assert_array_equal(winds(result.runs[name]), winds(direct))
+
+
+def test_a_set_survives_the_death_of_a_worker(tmp_path):
+    # The second segment of one run hangs the first time, and names its worker.
+    model = scripted_model(
+        tmp_path / "model",
+        f'case $PWD in *"seed 2"/segments/0002) if mkdir "{tmp_path}/once"; then\n'
+        f'echo $PPID > "{tmp_path}/worker"; while echo waiting; do sleep 0.1; done; exit; fi; esac',
+    )
+    integrations = seeded(5, executable=model, segment_days=30)
+    with ThreadPoolExecutor() as threads, separate_cluster(tmp_path, 2) as (address, workers):
+        running = threads.submit(
+            run_set, tmp_path / "set", integrations, Cluster(scheduler=address)
+        )
+        named = wait_until(lambda: next((p.read_text() for p in tmp_path.glob("worker")), ""))
+        (victim,) = (worker for worker in workers if worker.pid == int(named))
+        victim.kill()
+        result = running.result(timeout=300)
+    assert_undisturbed(result, integrations, tmp_path)
+    assert not np.array_equal(winds(result.runs["seed 0"]), winds(result.runs["seed 1"]))
+
+
+def test_a_killed_local_set_leaves_no_process_and_resumes(tmp_path, scheduler):
+    model = scripted_model(
+        tmp_path / "model",
+        f'echo "$PWD" >> "{tmp_path}/starts"\n'
+        f'case $PWD in *"seed 2"*) if mkdir "{tmp_path}/once"; then\n'
+        "while echo waiting; do sleep 0.1; done; exit; fi; esac",
+    )
+    integrations = seeded(4, executable=str(model))
+    script = f"from gwbridge.sets import *; run_set('set', {integrations!r}, Cluster(workers=1))"
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as first:
+        try:
+            wait_until(lambda: (tmp_path / "once").exists() or first.poll() is not None)
+            hosts = listening_hosts(first.pid)
+            children = psutil.Process(first.pid).children(recursive=True)
+        finally:
+            first.kill()
+    assert set(hosts) == {"127.0.0.1"}
+    wait_until(lambda: not any(map(is_alive, children)))
+
+    result = run_set(tmp_path / "set", integrations, Cluster(scheduler=scheduler))
+    starts = [Path(line).parts[-3] for line in (tmp_path / "starts").read_text().splitlines()]
+    assert starts == ["seed 0", "seed 1", "seed 2", "seed 2", "seed 3"]
+    assert_undisturbed(result, integrations, tmp_path)
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_failed_run_is_reported_and_the_rest_go_on(tmp_path, scheduler, capfd):
+    bad = Integration(days=60, set={"column_model_nml.weather": 99.0})
+    result = run_set(tmp_path, {"bad": bad, **seeded(2)}, Cluster(scheduler=scheduler))
+    assert list(result.runs) == ["seed 0", "seed 1"]
+    assert "weather is 99" in result.failures["bad"]
+    assert "Runs: 3/3 (1 failed)" in capfd.readouterr().err
+    states = json.loads((tmp_path / "set.json").read_text())["tasks"]
+    assert [state["status"] for state in states.values()] == ["failed", "finished", "finished"]
+
+    mended = run_set(tmp_path, {"bad": Integration(days=60)}, Cluster(scheduler=scheduler))
+    assert mended.runs["bad"].days_done == 60
+
+
+def test_a_finished_set_needs_no_workers_and_refuses_other_settings(
+    tmp_path, scheduler, monkeypatch
+):
+    first = run_set(tmp_path, seeded(1), Cluster(scheduler=scheduler))
+    monkeypatch.setattr("gwbridge.sets.pool.connect", None)
+    assert run_set(tmp_path, seeded(1)) == first
+    with pytest.raises(GwbridgeError, match=r"another input\.nml"):
+        run_set(tmp_path, {"seed 0": Integration(days=60)})
+
+
+def test_runs_in_the_form_of_mima_take_a_launcher_and_segments(tmp_path, scheduler):
+    mima = Integration(
+        template=write_template(tmp_path / "template"),
+        executable=STAND_IN_MIMA,
+        launcher="env A='b c'",
+        days=3,
+        segment_days=2,
+    )
+    run = run_set(tmp_path / "set", {"T42": mima}, Cluster(scheduler=scheduler)).runs["T42"]
+    assert (run.model, [segment.days for segment in run.segments]) == ("MiMA", [2, 1])
+    assert run.segments[0].command[1] == "A=b c"
+
+
+@pytest.mark.parametrize("name", ["", "..", ".hidden", "a/b", "a\nb", "x" * 300, 7])
+def test_a_name_that_is_no_folder_name_is_refused(tmp_path, name):
+    with pytest.raises(GwbridgeError, match="cannot name a run's folder"):
+        run_set(tmp_path, {name: Integration()})
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "message"),
+    [
+        ("notes.txt", "mine", "not a set's"),
+        ("set.json", '{"format": "gwbridge set", "version": 2}', "newer gwbridge"),
+        ("set.json", '{"format": "gwbridge set", "version": 1, "tasks": []}', "damaged"),
+        ("set.json", '{"format": "gwb', "damaged"),
+    ],
+)
+def test_a_foreign_folder_is_left_as_it_is(tmp_path, file, content, message):
+    (tmp_path / file).write_text(content)
+    with pytest.raises(GwbridgeError, match=message):
+        run_set(tmp_path, seeded(1))
+    assert (tmp_path / file).read_text() == content
+
+
+def test_a_folder_takes_one_set_at_a_time(tmp_path):
+    with locked(tmp_path / ".set.lock", wait=False), pytest.raises(GwbridgeError, match="Another"):
+        run_set(tmp_path, seeded(1))
