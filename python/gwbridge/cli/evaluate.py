@@ -13,7 +13,7 @@ from gwbridge.figures import check_figure_path
 from gwbridge.progress import stderr
 
 if TYPE_CHECKING:
-    from gwbridge.emulator.evaluation import Evaluation, Score
+    from gwbridge.emulator.evaluation import Evaluation, GuardScore, Score
 
 
 def command(
@@ -50,6 +50,7 @@ def command(
         print_json(result.as_json())
         return
     _print_overall(result)
+    _print_guards(result)
     for score in result.scores:
         _print_bins(score)
         if levels:
@@ -86,6 +87,23 @@ def _print_overall(result: "Evaluation") -> None:
         ([label, *map(cell, result.scores)] for label, cell in rows.items()),
         f"{result.columns} columns; drag in m/s/day",
     )
+
+
+def _print_guards(result: "Evaluation") -> None:
+    rows: dict[str, Callable[[GuardScore], str]] = {
+        "threshold": lambda guard: _per_day(guard.threshold),
+        "correlation of predicted and true AE": lambda guard: f"{guard.correlation:.3f}",
+        "columns that fall back": lambda guard: _percent(guard.fallback_share),
+        "  for inputs out of range": lambda guard: _percent(guard.out_of_range_share),
+        "99.9th percentile of AE, unguarded": lambda guard: _per_day(guard.tail_unguarded),
+        "99.9th percentile of AE, guarded": lambda guard: _per_day(guard.tail_guarded),
+    }
+    if guards := {score.name: score.guard for score in result.scores if score.guard}:
+        print_table(
+            ["", *guards],
+            ([label, *map(cell, guards.values())] for label, cell in rows.items()),
+            "The guard",
+        )
 
 
 def _print_bins(score: "Score") -> None:

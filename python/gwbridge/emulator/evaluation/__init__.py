@@ -1,6 +1,7 @@
 """Offline errors of emulators."""
 
 from gwbridge.emulator.evaluation.comparison import Evaluation, evaluate
+from gwbridge.emulator.evaluation.guarding import GuardScore
 from gwbridge.emulator.evaluation.scores import BinScore, Errors, Score
 
-__all__ = ["BinScore", "Errors", "Evaluation", "Score", "evaluate"]
+__all__ = ["BinScore", "Errors", "Evaluation", "GuardScore", "Score", "evaluate"]

@@ -10,8 +10,10 @@ import xarray as xr
 
 from gwbridge.columns.dataset import CHUNK_COLUMNS, ColumnFile, as_paths
 from gwbridge.columns.form import check, describe_difference, same_grid, settings_of
+from gwbridge.emulator.evaluation.guarding import GuardScore, score_guard
 from gwbridge.emulator.evaluation.metrics import drag_samples, wind_samples
 from gwbridge.emulator.evaluation.scores import LATITUDE_EDGES, Score, Tally
+from gwbridge.emulator.runtime import Emulator
 from gwbridge.errors import GwbridgeError
 from gwbridge.figures import save_figure
 from gwbridge.files import PathLike
@@ -114,7 +116,8 @@ def evaluate(
     """Score emulators against the drag of a column data set.
 
     An emulator is a file, a shipped name, or anything with `predict(columns)`. A mapping names
-    them. `engine` and `remove_bias` apply to those that are opened here.
+    them. `engine` and `remove_bias` apply to those that are opened here, as does the
+    scoring of a guard.
     """
     if isinstance(emulators, str | os.PathLike):
         emulators = [emulators]
@@ -133,10 +136,21 @@ def evaluate(
             for tally, emulator in zip(tallies, opened.values(), strict=True):
                 tally.add(chunk, emulator.predict(chunk))
             report(done)
+
+    def guard_score(name: str, tally: Tally) -> GuardScore | None:
+        plain = opened[name]
+        if plain is emulators[name] or not (isinstance(plain, Emulator) and plain.contents.guard):
+            return None
+        guarded = Emulator(plain.path, engine, remove_bias=remove_bias, guard="fallback")
+        return score_guard(guarded, (chunk for chunk, _ in columns.chunks()), tally.samples()[1])
+
     return Evaluation(
         columns=columns.count,
         pfull=columns.pfull,
-        scores=tuple(tally.score(name) for tally, name in zip(tallies, opened, strict=True)),
+        scores=tuple(
+            tally.score(name, guard_score(name, tally))
+            for tally, name in zip(tallies, opened, strict=True)
+        ),
         examples=tuple(_examples(tallies[0].samples()[1], columns, list(opened.values()))),
         notices=tuple(_settings_notices(opened, columns)),
     )
@@ -145,8 +159,6 @@ def evaluate(
 def _opened(given: PathLike | Predictor, engine: str, remove_bias: bool) -> Predictor:
     if not isinstance(given, str | os.PathLike):
         return given
-    from gwbridge.emulator.runtime import Emulator
-
     return Emulator(given, engine=engine, remove_bias=remove_bias)
 
 

@@ -35,5 +35,11 @@ def relative_error(predicted: np.ndarray, target: np.ndarray) -> float:
     return ratio(absolute_error(predicted, target).sum(), profile_norm(target).sum())
 
 
+def correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """Pearson's, over all elements. NaN where either never varies."""
+    a, b = (x.ravel() - x.mean(dtype=np.float64) for x in (one, other))
+    return ratio(a @ b, math.sqrt((a @ a) * (b @ b)))
+
+
 def ratio(numerator: float, denominator: float) -> float:
     return float(numerator / denominator) if denominator else math.nan

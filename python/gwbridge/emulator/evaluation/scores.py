@@ -7,6 +7,7 @@ import xarray as xr
 
 from gwbridge.columns.hydrostatics import layer_mass
 from gwbridge.columns.inputs import wind_range
+from gwbridge.emulator.evaluation.guarding import GuardScore
 from gwbridge.emulator.evaluation.metrics import (
     BIN_WIDTH,
     drag_samples,
@@ -62,6 +63,7 @@ class Score(Errors):
     momentum_bias_pa: float
     momentum_rmse_pa: float
     momentum_relative_error: float
+    guard: GuardScore | None  # for a file with a guard
 
 
 class Tally:
@@ -95,7 +97,7 @@ class Tally:
         """Wind range, AE and the target's norm so far, as (3, components, columns)."""
         return np.concatenate(self._samples, axis=-1)
 
-    def score(self, name: str) -> Score:
+    def score(self, name: str, guard: GuardScore | None = None) -> Score:
         samples = self.samples()
         count, levels = samples[0].size, len(self._error)
         squared = self._band_error_squared.sum(axis=0)
@@ -121,6 +123,7 @@ class Tally:
             momentum_bias_pa=float(missed / count),
             momentum_rmse_pa=float(np.sqrt(missed_squared / count)),
             momentum_relative_error=ratio(missed_magnitude, wanted_magnitude),
+            guard=guard,
         )
 
 
