@@ -112,7 +112,7 @@ const float* Emulator::bias_profile(const double* wind) const {
 void Emulator::drag(Tile& tile, int components, Doubt* doubts, float* scratch) const {
   const int samples = components * tile.columns;
   const float* uncorrected = scratch;
-  engine_->predict(tile, samples, nullptr, scratch, scratch + drag_size());
+  engine_->predict(tile, samples, scratch, scratch + drag_size());
   guard_.judge(tile, samples, uncorrected, doubts, scratch + drag_size());
   for (int n = 0; n < samples; ++n, uncorrected += levels_) {
     const Sample sample(tile, n);

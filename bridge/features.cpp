@@ -17,7 +17,6 @@ Feature::Feature(const std::string& name, const std::vector<double>& pref,
   } kDerived[] = {{"wind", Kind::wind, GWB_U},
                   {"other_wind", Kind::other_wind, GWB_U},
                   {"relative_wind", Kind::relative_wind, GWB_U},
-                  {"drag", Kind::drag, GWB_U},
                   {"abs_lat", Kind::abs_lat, GWB_LAT},
                   {"ps", Kind::surface_pressure, GWB_PRES}};
   for (const auto& derived : kDerived) {
@@ -33,9 +32,8 @@ Feature::Feature(const std::string& name, const std::vector<double>& pref,
   }
 }
 
-void Feature::write(const Tile& tile, Sample sample, const float* drag, float* out,
-                    int step) const {
-  const auto profile = [&](const auto* values, float origin = 0) {
+void Feature::write(const Tile& tile, Sample sample, float* out, int step) const {
+  const auto profile = [&](const double* values, float origin = 0) {
     for (int k = 0; k < tile.levels; ++k) out[k * step] = static_cast<float>(values[k]) - origin;
   };
   const double* own = tile.at(quantity_, sample.column);
@@ -43,7 +41,6 @@ void Feature::write(const Tile& tile, Sample sample, const float* drag, float* o
   switch (kind_) {
     case Kind::wind: return profile(wind);
     case Kind::other_wind: return profile(tile.at(GWB_V - sample.component, sample.column));
-    case Kind::drag: return profile(drag);
     case Kind::relative_wind: {
       const int source = source_level_(*tile.at(GWB_LAT_MID, sample.column));
       return profile(wind, static_cast<float>(wind[source]));

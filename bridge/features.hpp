@@ -24,16 +24,12 @@ class Feature {
 
   const std::string& name() const { return name_; }
   bool is_profile() const { return gwb::is_profile(quantity_) && kind_ != Kind::surface_pressure; }
-  bool is_drag() const { return kind_ == Kind::drag; }
 
-  // The host's array that it is made from.
-  int quantity() const { return quantity_; }
-
-  // Writes its values `step` floats apart. `drag` is that sample's, and only "drag" reads it.
-  void write(const Tile& tile, Sample sample, const float* drag, float* out, int step = 1) const;
+  // Writes its values `step` floats apart.
+  void write(const Tile& tile, Sample sample, float* out, int step = 1) const;
 
  private:
-  enum class Kind { plain, wind, other_wind, relative_wind, drag, abs_lat, surface_pressure };
+  enum class Kind { plain, wind, other_wind, relative_wind, abs_lat, surface_pressure };
 
   std::string name_;
   Kind kind_ = Kind::plain;

@@ -54,8 +54,7 @@ class FluxNetwork final : public Predictor {
 
   std::size_t scratch_size(int) const override { return (kColumnArrays + kKernelArrays) * stride_; }
 
-  void predict(const Tile& tile, int samples, const float*, float* out,
-               float* scratch) const override {
+  void predict(const Tile& tile, int samples, float* out, float* scratch) const override {
     float* const layer_drag[2] = {scratch + 5 * stride_, scratch + 6 * stride_};
     for (int index = 0; index < tile.columns; ++index) {
       const FluxColumn column = laid_out(tile, index, scratch);

@@ -14,6 +14,18 @@ int nearest_level(const std::vector<double>& pref, double pressure) {
   return pressure * pressure < pref[below - 1] * pref[below] ? below - 1 : below;
 }
 
+// Four sums at once, so that the additions overlap.
+double distance(const float* a, const float* b, int count) {
+  float sums[4] = {};
+  int n = 0;
+  for (; n + 4 <= count; n += 4) {
+    for (int lane = 0; lane < 4; ++lane)
+      sums[lane] += (a[n + lane] - b[n + lane]) * (a[n + lane] - b[n + lane]);
+  }
+  for (; n < count; ++n) sums[0] += (a[n] - b[n]) * (a[n] - b[n]);
+  return std::sqrt((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
 bool all_finite(const float* values, int count) {
   int finite = 0;
   for (int n = 0; n < count; ++n) finite += std::abs(values[n]) < INFINITY;
@@ -39,8 +51,8 @@ Guard::Guard(const Blueprint& blueprint, const Options& options)
     if (input == "pref" || (!same_grid && (input == "pres" || input == "height"))) continue;
     add_range(blueprint, input, options.guard_margin);
   }
-  if (has_network && same_grid) {
-    error_network_ = layered_network(blueprint, "guard/", true);
+  if (has_network && (same_grid || tables.text("guard/kind") == "flux")) {
+    error_network_ = plain_network(blueprint, "guard/");
     threshold_ = options.guard_threshold > 0 ? options.guard_threshold
                                              : tables.scalar<double>("guard/threshold");
   }
@@ -48,7 +60,6 @@ Guard::Guard(const Blueprint& blueprint, const Options& options)
 
 void Guard::add_range(const Blueprint& blueprint, const std::string& input, double margin) {
   Range range{{input, blueprint.pref, blueprint.setting("source_level_pressure")}, {}, {}};
-  if (range.input.is_drag()) throw Error(GWB_ERROR_FILE, "it asks for its own drag as an input");
   const bool is_profile = range.input.is_profile();
   const int width = is_profile ? blueprint.file.levels() : 1;
   const auto bounds = [&](const std::string& name) {
@@ -84,7 +95,7 @@ std::size_t Guard::scratch_size(int samples) const {
 Guard::Excursion Guard::find_excursion(const Tile& tile, int column) const {
   float x[kMaxLevels];
   for (const Range& range : ranges_) {
-    range.input.write(tile, Sample(tile, column), nullptr, x);
+    range.input.write(tile, Sample(tile, column), x);
     const auto outside = [&](int k) { return (x[k] < range.least[k]) | (x[k] > range.most[k]); };
     const int width = static_cast<int>(range.least.size());
     int count = 0;
@@ -101,11 +112,12 @@ void Guard::judge(Tile& tile, int samples, const float* drag, Doubt* doubts, flo
     doubts[column] = find_excursion(tile, column).range ? Doubt::out_of_range : Doubt::none;
   }
   if (error_network_) {
-    error_network_->predict(tile, samples, drag, scratch, scratch + padded(samples * levels_));
+    error_network_->predict(tile, samples, scratch, scratch + padded(samples * levels_));
   }
   for (int n = 0; n < samples; ++n) {
     const Sample sample(tile, n);
-    const double error = error_network_ ? scratch[n * levels_] : 0;
+    const double error =
+        error_network_ ? distance(drag + n * levels_, scratch + n * levels_, levels_) : 0;
     *tile.at(GWB_PREDICTED_ERROR_U + sample.component, sample.column) = error;
     Doubt& doubt = doubts[sample.column];
     if (!all_finite(drag + n * levels_, levels_)) {

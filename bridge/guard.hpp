@@ -49,6 +49,8 @@ class Guard {
   std::string policy_name_;
   int levels_;
   std::vector<Range> ranges_;
+  // It gives a second opinion of the drag, whose distance from the emulator's is the predicted
+  // error.
   std::unique_ptr<Predictor> error_network_;
   double threshold_ = 0;  // m/s2
 };

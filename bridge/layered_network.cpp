@@ -1,4 +1,4 @@
-// WaveNet, EDD, the MLP and error networks: standardised features through a chain of layers.
+// WaveNet, EDD and the MLP: standardised features through a chain of layers.
 #include <algorithm>
 
 #include "error.hpp"
@@ -12,13 +12,12 @@ namespace {
 // A network's profile features, or its scalar ones, with their standardisation.
 class FeatureGroup {
  public:
-  FeatureGroup(const Blueprint& blueprint, const std::string& name, bool profiles,
-               bool may_read_drag) {
+  FeatureGroup(const Blueprint& blueprint, const std::string& name, bool profiles) {
     const Tables& tables = blueprint.tables();
     for (const std::string& word : tables.words(name + "s")) {
       const Feature& feature =
           features_.emplace_back(word, blueprint.pref, blueprint.setting("source_level_pressure"));
-      if (feature.is_profile() != profiles || (feature.is_drag() && !may_read_drag)) {
+      if (feature.is_profile() != profiles) {
         throw Error(GWB_ERROR_FILE, "a network has '", word, "' in the wrong place");
       }
     }
@@ -33,8 +32,8 @@ class FeatureGroup {
 
   int count() const { return static_cast<int>(features_.size()); }
 
-  void write(const Tile& tile, Sample sample, const float* drag, float* out) const {
-    for (int n = 0; n < count(); ++n) features_[n].write(tile, sample, drag, out + n, count());
+  void write(const Tile& tile, Sample sample, float* out) const {
+    for (int n = 0; n < count(); ++n) features_[n].write(tile, sample, out + n, count());
     for (std::size_t n = 0; n < mean_.size(); ++n) out[n] = (out[n] - mean_[n]) * inverse_scale_[n];
   }
 
@@ -45,9 +44,9 @@ class FeatureGroup {
 
 class LayeredNetwork final : public Predictor {
  public:
-  LayeredNetwork(const Blueprint& blueprint, const std::string& prefix, bool may_read_drag)
-      : profiles_(blueprint, prefix + "profile", true, may_read_drag),
-        scalars_(blueprint, prefix + "scalar", false, false),
+  LayeredNetwork(const Blueprint& blueprint, const std::string& prefix)
+      : profiles_(blueprint, prefix + "profile", true),
+        scalars_(blueprint, prefix + "scalar", false),
         input_{static_cast<int>(blueprint.pref.size()), profiles_.count()},
         plan_(blueprint.tables(), prefix, input_, scalars_.count(), blueprint.kernels) {
     const Shape outputs = blueprint.tables().shape(prefix + "output_scale", 1);
@@ -62,15 +61,13 @@ class LayeredNetwork final : public Predictor {
     return std::size_t(samples) * (2 * plan_.buffer_stride() + kMaxScalars) + plan_.scratch_size();
   }
 
-  void predict(const Tile& tile, int samples, const float* drag, float* out,
-               float* scratch) const override {
+  void predict(const Tile& tile, int samples, float* out, float* scratch) const override {
     float* spare = scratch + samples * plan_.buffer_stride();
     float* scalars = spare + samples * plan_.buffer_stride();
     for (int n = 0; n < samples; ++n) {
       const Sample sample(tile, n);
-      profiles_.write(tile, sample, drag ? drag + n * tile.levels : nullptr,
-                      scratch + n * input_.stride() + input_.lead());
-      scalars_.write(tile, sample, nullptr, scalars + n * kMaxScalars);
+      profiles_.write(tile, sample, scratch + n * input_.stride() + input_.lead());
+      scalars_.write(tile, sample, scalars + n * kMaxScalars);
     }
     const Frame frame = plan_.output();
     const float* result =
@@ -91,9 +88,8 @@ class LayeredNetwork final : public Predictor {
 
 }  // namespace
 
-std::unique_ptr<Predictor> layered_network(const Blueprint& blueprint, const std::string& prefix,
-                                           bool may_read_drag) {
-  return std::make_unique<LayeredNetwork>(blueprint, prefix, may_read_drag);
+std::unique_ptr<Predictor> layered_network(const Blueprint& blueprint, const std::string& prefix) {
+  return std::make_unique<LayeredNetwork>(blueprint, prefix);
 }
 
 }  // namespace gwb

@@ -11,11 +11,7 @@ namespace {
 constexpr int kMaxMembers = 64;
 
 std::unique_ptr<Predictor> load_member(const Blueprint& blueprint, int index) {
-  const std::string prefix = text("member", index, "/");
-  const std::string kind = blueprint.tables().text(prefix + "kind");
-  if (kind == "layered") return layered_network(blueprint, prefix, false);
-  if (kind == "flux") return flux_network(blueprint, prefix);
-  throw Error(GWB_ERROR_FILE, "it has an unknown kind of network. Upgrade gwbridge");
+  return plain_network(blueprint, text("member", index, "/"));
 }
 
 class Ensemble final : public Predictor {
@@ -31,12 +27,11 @@ class Ensemble final : public Predictor {
     return padded(samples * levels_) + size;
   }
 
-  void predict(const Tile& tile, int samples, const float*, float* out,
-               float* scratch) const override {
+  void predict(const Tile& tile, int samples, float* out, float* scratch) const override {
     const int count = samples * levels_;
     std::fill_n(out, count, 0.0f);
     for (const auto& member : members_) {
-      member->predict(tile, samples, nullptr, scratch, scratch + padded(count));
+      member->predict(tile, samples, scratch, scratch + padded(count));
       for (int n = 0; n < count; ++n) out[n] += scratch[n];
     }
     for (int n = 0; n < count; ++n) out[n] /= static_cast<float>(members_.size());
@@ -48,6 +43,13 @@ class Ensemble final : public Predictor {
 };
 
 }  // namespace
+
+std::unique_ptr<Predictor> plain_network(const Blueprint& blueprint, const std::string& prefix) {
+  const std::string kind = blueprint.tables().text(prefix + "kind");
+  if (kind == "layered") return layered_network(blueprint, prefix);
+  if (kind == "flux") return flux_network(blueprint, prefix);
+  throw Error(GWB_ERROR_FILE, "it has an unknown kind of network. Upgrade gwbridge");
+}
 
 std::unique_ptr<Predictor> native_engine(const Blueprint& blueprint, int member) {
   const int count = blueprint.tables().scalar<std::int32_t>("members");

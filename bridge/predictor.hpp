@@ -20,9 +20,8 @@ class Predictor {
   virtual std::size_t scratch_size(int samples) const = 0;
 
   // Writes `tile.levels` values for each of the first `samples` samples to `out`, which has room
-  // for both components. Only an error network reads `drag`, which has the same layout.
-  virtual void predict(const Tile& tile, int samples, const float* drag, float* out,
-                       float* scratch) const = 0;
+  // for both components.
+  virtual void predict(const Tile& tile, int samples, float* out, float* scratch) const = 0;
 };
 
 // What a predictor is built from, and for.
@@ -37,9 +36,9 @@ struct Blueprint {
   }
 };
 
-// `prefix` starts the names of the network's tables.
-std::unique_ptr<Predictor> layered_network(const Blueprint&, const std::string& prefix,
-                                           bool may_read_drag);
+// `prefix` starts the names of the network's tables. The first chooses by the kind stated there.
+std::unique_ptr<Predictor> plain_network(const Blueprint&, const std::string& prefix);
+std::unique_ptr<Predictor> layered_network(const Blueprint&, const std::string& prefix);
 std::unique_ptr<Predictor> flux_network(const Blueprint&, const std::string& prefix);
 
 // The mean of the file's members, or member number `member` alone if that is not 0.

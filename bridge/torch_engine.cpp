@@ -37,7 +37,6 @@ class TorchEngine final : public Predictor {
       auto& input = inputs_.emplace_back();
       if (name == "pref") continue;
       input.emplace(name, blueprint.pref, blueprint.setting("source_level_pressure"));
-      if (input->is_drag()) throw Error(GWB_ERROR_FILE, "it asks for its own drag as an input");
     }
     if (inputs_.size() > kMaxInputs) throw Error(GWB_ERROR_FILE, "it has more than 16 inputs");
     plugin_ = &open_plugin();
@@ -54,7 +53,7 @@ class TorchEngine final : public Predictor {
     return inputs_.size() * samples * pref_.size();
   }
 
-  void predict(const Tile& tile, int, const float*, float* out, float* scratch) const override {
+  void predict(const Tile& tile, int, float* out, float* scratch) const override {
     GwbTorchTensor tensors[kMaxInputs];
     int count = 0;
     for (const auto& input : inputs_) {
@@ -65,7 +64,7 @@ class TorchEngine final : public Predictor {
       }
       tensors[count++] = {scratch, input->is_profile() ? 2 : 1, {tile.columns, tile.levels}};
       for (int column = 0; column < tile.columns; ++column) {
-        input->write(tile, Sample(tile, column), nullptr, scratch);
+        input->write(tile, Sample(tile, column), scratch);
         scratch += input->is_profile() ? tile.levels : 1;
       }
     }

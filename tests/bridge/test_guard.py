@@ -47,7 +47,8 @@ def overflowing(tmp_path_factory, columns):
 
 
 def top_winds(columns):
-    return np.stack([columns["ucomp"].values[:, 0], columns["vcomp"].values[:, 0]])
+    """The speeds that `top_wind_network` gives. Beside them, an emulator's drag is next to none."""
+    return np.abs([columns["ucomp"].values[:, 0], columns["vcomp"].values[:, 0]])
 
 
 def doubted(columns):
@@ -74,12 +75,23 @@ def test_a_large_predicted_error_sends_the_column_to_ad99(
         doubted(columns),
     )
     drag = bridge.drag(bridge_inputs(columns), predicted_error=errors)
-    np.testing.assert_array_equal(errors, top_winds(columns))
+    np.testing.assert_allclose(errors, top_winds(columns), atol=1e-3)
     np.testing.assert_array_equal(drag[:, flagged], both(gwbridge.ad99(columns))[:, flagged])
     assert_rounding(drag[:, ~flagged], reference_drag(random_network("mlp"), columns)[:, ~flagged])
     counts = [bridge.statistic(name) for name in ("columns", "fallbacks", "predicted_error")]
     assert counts == [61, flagged.sum(), flagged.sum()]
     assert f" fallbacks={flagged.sum()} " in bridge.report("statistics")
+
+
+def test_the_predicted_error_is_the_distance_from_a_flux_network(
+    tmp_path, columns, assert_rounding
+):
+    network, flux = random_network("mlp"), gwbridge.Emulator("mima-flux")
+    path = write_emulator(tmp_path / "a.pt", network, guard=Guard(flux.contents.members[0], 1.0))
+    distance = np.linalg.norm(
+        reference_drag(network, columns) - both(flux.predict(columns)), axis=-1
+    )
+    assert_rounding(gwbridge.Emulator(path).predicted_error(columns), distance)
 
 
 def test_the_namelist_may_move_the_threshold(guarded, columns):
@@ -123,7 +135,7 @@ def test_only_inputs_well_outside_the_training_range_fall_back(emulator_files, c
 def test_a_non_finite_drag_is_caught_under_every_policy(overflowing, columns, policy):
     bridge, count = (
         started(columns, overflowing, guard=policy),
-        (abs(top_winds(columns)) > 100).any(0).sum(),
+        (top_winds(columns) > 100).any(0).sum(),
     )
     assert count > 0
     if policy in ("off", "stop"):

@@ -108,7 +108,7 @@ def test_every_damaged_copy_is_refused_by_both_readers(copies, engine):
 def mutations(value, rng):
     yield None
     if isinstance(value, str):
-        yield from ("", "drag", "ps " * 20, "wind " * 70, "pref", np.zeros(3))
+        yield from ("", "rain", "ps " * 20, "wind " * 70, "pref", np.zeros(3))
         return
     array = np.asarray(value)
     yield from ("text", array[None], array.ravel()[:0], array.ravel()[1:], array.T)
@@ -120,7 +120,7 @@ def mutations(value, rng):
 
 @pytest.mark.parametrize("name", ["edd", "wavenet", "flux"])
 def test_wrong_tables_under_a_true_checksum_give_an_error_or_a_finite_drag(tmp_path, columns, name):
-    guard = Guard(random_network("wavenet", profiles=("drag",)), 1.0)
+    guard = Guard(random_network("wavenet"), 1.0)
     contents = (
         file.read("mima-flux")
         if name == "flux"

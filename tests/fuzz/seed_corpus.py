@@ -27,7 +27,7 @@ flux = replace(
     ranges=input_ranges(few_columns().isel(pfull=slice(-LEVELS, None)), flux.inputs),
     training={},
 )
-guard = Guard(random_network("wavenet", LEVELS, profiles=("drag",)), 1e-4)
+guard = Guard(flux.members[0], 1e-4)
 seeds = {"flux": flux}
 for name in ("wavenet", "edd"):
     member = random_network(name, LEVELS)

@@ -25,9 +25,9 @@ class BiasTable:
 
 @dataclass(frozen=True)
 class Guard:
-    """Predicts a sample's absolute error (m/s2) as the one output of `network`."""
+    """Predicts a sample's absolute error as the 2-norm of its drag less that of `network`."""
 
-    network: LayeredNetwork
+    network: PlainNetwork
     threshold: float  # m/s2: a column falls back where either component's error is above it
 
 

@@ -20,7 +20,6 @@ PROFILES: Mapping[str, tuple[str, ...]] = {
     "omega": ("omega",),
     "pres": ("pres",),
     "height": ("height",),
-    "drag": (),  # the emulator's own answer before bias removal: for error networks only
 }
 SCALARS: Mapping[str, tuple[str, ...]] = {
     "lat": ("lat",),

@@ -66,7 +66,7 @@ def from_tables(tables: Tables) -> Contents:
             ranges=_within("range/", tables),
             any_grid=bool(tables["any_grid"]),
             bias=BiasTable(**bias) if bias else None,
-            guard=Guard(_layered(guard), float(guard["threshold"])) if guard else None,
+            guard=Guard(_network(guard), float(guard["threshold"])) if guard else None,
             training=dict(json.loads(tables["training"])),
         )
         _check(contents)
@@ -130,10 +130,6 @@ def _layer_row(layer: Layer) -> tuple[int, int, int, int]:
 def _network(tables: Tables) -> PlainNetwork:
     if tables["kind"] == "flux":
         return FluxNetwork(**{field.name: tables[field.name] for field in fields(FluxNetwork)})
-    return _layered(tables)
-
-
-def _layered(tables: Tables) -> LayeredNetwork:
     arrays = [field.name for field in fields(LayeredNetwork) if field.type is np.ndarray]
     return LayeredNetwork(
         profiles=tuple(tables["profiles"].split()),
