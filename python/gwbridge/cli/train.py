@@ -1,4 +1,5 @@
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ from gwbridge.errors import GwbridgeError
 from gwbridge.progress import stderr
 
 if TYPE_CHECKING:
-    from gwbridge.emulator.training import TrainingResult
+    from gwbridge.emulator.training import GuardResult, TrainingResult
 
 
 def _in_panel(panel: str) -> Any:
@@ -23,6 +24,7 @@ _network = _in_panel("The network")
 _length = _in_panel("How long")
 _fitting = _in_panel("Fitting")
 _rare = _in_panel("Rare winds")
+_guard = _in_panel("The guard")
 
 
 def command(
@@ -68,14 +70,29 @@ def command(
     bins: Annotated[int | None, _rare("Bins of wind range.", "100")] = None,
     bias_table: Annotated[bool | None, _rare("Store a bias table.", "yes, but for flux")] = None,
     bias_netcdf: Annotated[Path | None, _rare("Also write the bias table to this file.")] = None,
+    guard: Annotated[
+        bool | None, _guard("Add an error network and a threshold.", "if --from has them")
+    ] = None,
+    guard_share: Annotated[
+        float | None, _guard("Share of held-out columns above the threshold.", "0.03")
+    ] = None,
+    guard_steps: Annotated[int | None, _guard("Optimiser steps for its network.", "3000")] = None,
+    guard_only: Annotated[
+        bool, _guard("Guard the emulator of --from, and train nothing else.", False, "--guard-only")
+    ] = False,
     json: JsonFlag = False,
 ) -> None:
     """Train an emulator and export it. After an interruption, the same command resumes."""
     options = {name: value for name, value in locals().items() if value is not None}
-    for name in ("data", "output", "bias_netcdf", "json"):
+    for name in ("data", "output", "bias_netcdf", "guard_only", "json"):
         options.pop(name, None)
     from gwbridge.emulator.training import train, write_bias_table
 
+    if guard_only:
+        _add_guard(
+            data, output, options | ({"bias_netcdf": bias_netcdf} if bias_netcdf else {}), json
+        )
+        return
     if bias_netcdf:
         if not options.setdefault("bias_table", True):
             raise GwbridgeError("--bias-netcdf needs the table. Leave out --no-bias-table.")
@@ -92,6 +109,30 @@ def command(
         print_json(result.as_json())
     else:
         _print(result)
+
+
+def _add_guard(data: list[Path], output: Path, options: dict[str, Any], json: bool) -> None:
+    from gwbridge.emulator.training import add_guard
+
+    if "start_from" not in options:
+        raise GwbridgeError("--guard-only needs an emulator to guard. Name it with --from.")
+    result = add_guard(options.pop("start_from"), data, output, **options)
+    for notice in result.notices():
+        stderr.print(notice)
+    if json:
+        print_json({"path": output, "guard": asdict(result)})
+    else:
+        stdout.print(f"Wrote {output}.", soft_wrap=True)
+        _print_guard(result)
+
+
+def _print_guard(guard: "GuardResult") -> None:
+    stdout.print(
+        f"Guard: {100 * guard.share:.1f} % of {guard.columns:,} columns pass its threshold of "
+        f"{guard.threshold:.3g} m/s2. "
+        f"Correlation of predicted and true error: {guard.correlation or 0:.2f}.",
+        soft_wrap=True,
+    )
 
 
 def _print(result: "TrainingResult") -> None:
@@ -115,3 +156,5 @@ def _print(result: "TrainingResult") -> None:
             f"RE on {result.held_out_columns:,} held-out columns: "
             f"{100 * result.held_out_relative_error:.1f} %."
         )
+    if result.guard:
+        _print_guard(result.guard)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import huber_loss
 
 from gwbridge.columns.hydrostatics import GAS_CONSTANT, GRAVITY
 from gwbridge.emulator.features import source_index
@@ -98,7 +97,7 @@ def _curve(values: Tensor, x: Tensor, reach: float, knots: int, row: Tensor | in
 
 def _smooth_relu(x: Tensor) -> Tensor:
     """c (x - c/2) with c = x held between 0 and 2. Huber's function computes it in one pass."""
-    return huber_loss(x.relu(), x.new_zeros(()).expand_as(x), reduction="none", delta=2.0)
+    return torch.ops.aten.huber_loss(x.relu(), x.new_zeros(()).expand_as(x), reduction=0, delta=2.0)
 
 
 def _passing_speeds(

@@ -1,5 +1,6 @@
 """The column files that a network learns from, read a chunk at a time."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -101,6 +102,15 @@ class TrainingData:
         for columns, held_out, _ in self.chunks(numbers):
             if not held_out.all():
                 yield columns.isel(column=~held_out) if held_out.any() else columns
+
+    def examples(self, training_counts: Sequence[int]) -> list[xr.Dataset]:
+        """Some hundreds of the columns trained on, from all over the files."""
+        usable = np.flatnonzero(training_counts)
+        numbers = {int(part[len(part) // 2]) for part in np.array_split(usable, 7) if len(part)}
+        return [
+            columns.isel(column=slice(0, None, math.ceil(columns.sizes["column"] / 100)))
+            for columns in self.training_columns(numbers)
+        ]
 
     def held_out_columns(self, numbers: Iterable[int] | None = None) -> Iterator[xr.Dataset]:
         for columns, held_out, _ in self.chunks(numbers):

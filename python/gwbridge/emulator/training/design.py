@@ -25,6 +25,7 @@ from gwbridge.emulator.training.learner import Learner
 from gwbridge.emulator.training.options import TrainingOptions
 from gwbridge.emulator.training.survey import Survey
 from gwbridge.errors import GwbridgeError
+from gwbridge.files import PathLike
 
 DEFAULT_ARCHITECTURE = "flux"
 
@@ -53,7 +54,8 @@ class Design:
             return self.earlier.members[member]
         assert self.size is not None
         if self.arch == "flux":
-            return untrained_flux_network(self.size, rng)
+            examples = data.examples(found.training_counts)
+            return untrained_flux_network(self.size, examples, data.settings, rng)
         outputs = output_levels(self.arch, data.pfull, data.settings, found.drag.mean_square)
         return untrained_network(self.arch, self.size, found, outputs, rng)
 
@@ -101,6 +103,20 @@ def _continued(options: TrainingOptions, data: TrainingData) -> Design:
     for option, value in fixed.items():
         if getattr(options, option) not in (None, value):
             raise GwbridgeError(f"{name} already fixes the option '{option}'. Leave that out.")
+    check_data_suit(name, earlier, data)
+    return Design(
+        arch=earlier.architecture,
+        size=earlier.training.get("size"),
+        members=len(earlier.members),
+        inputs=earlier.inputs,
+        features=(),
+        symmetric=_symmetric(data, options) and earlier.training.get("symmetric", True),
+        earlier=earlier,
+        earlier_checksum=zlib.crc32(path.read_bytes()),
+    )
+
+
+def check_data_suit(name: PathLike, earlier: Contents, data: TrainingData) -> None:
     if not earlier.any_grid and not same_grid(earlier.pfull, data.pfull):
         raise GwbridgeError(
             f"{name} learned another vertical grid than that of {data.paths[0]}: "
@@ -112,13 +128,3 @@ def _continued(options: TrainingOptions, data: TrainingData) -> Design:
             f"{name} learned other AD99 settings than those of {data.paths[0]}: {difference}. "
             "Train a new emulator, or label the columns under its settings."
         )
-    return Design(
-        arch=earlier.architecture,
-        size=earlier.training.get("size"),
-        members=len(earlier.members),
-        inputs=earlier.inputs,
-        features=(),
-        symmetric=_symmetric(data, options) and earlier.training.get("symmetric", True),
-        earlier=earlier,
-        earlier_checksum=zlib.crc32(path.read_bytes()),
-    )

@@ -13,9 +13,13 @@ Loss = Callable[[Tensor, Tensor], Tensor]
 _LEAST_RMS = 0.01  # of the greatest: levels with less drag than this get no further weight
 
 
-def drag_loss(name: str, drag_rms: np.ndarray, level_weighting: float) -> Loss:
+def level_weights(drag_rms: np.ndarray, level_weighting: float) -> np.ndarray:
     """A level's error is divided by its typical drag to the power `level_weighting`."""
-    weight = np.maximum(drag_rms, _LEAST_RMS * drag_rms.max()) ** -level_weighting
+    return np.maximum(drag_rms / (drag_rms.max() or 1.0), _LEAST_RMS) ** -level_weighting
+
+
+def drag_loss(name: str, drag_rms: np.ndarray, level_weighting: float) -> Loss:
+    weight = level_weights(drag_rms, level_weighting)
     by_level = torch.tensor(weight / np.linalg.norm(weight * drag_rms), dtype=torch.float32)
     typical_error = len(drag_rms) ** -0.5
 

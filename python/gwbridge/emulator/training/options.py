@@ -47,6 +47,10 @@ class TrainingOptions:
     metric: Metric | None = None
     bias_table: bool | None = None
 
+    guard: bool | None = None  # docs/guard.md describes these three
+    guard_share: float | None = None
+    guard_steps: int | None = None
+
     device: str = "auto"
 
     def __post_init__(self) -> None:
@@ -103,11 +107,11 @@ class Recipe:
 
 
 _RECIPES = {
-    "wavenet": Recipe(learning_rate=3e-3, batch_size=512, weight_decay=0.01, steps=8000),
-    "edd": Recipe(learning_rate=3e-3, batch_size=256, weight_decay=0.01, steps=10000),
-    "mlp": Recipe(learning_rate=3e-3, batch_size=512, weight_decay=0.01, steps=12000),
+    "wavenet": Recipe(learning_rate=5e-3, batch_size=512, weight_decay=0.01, steps=2000),
+    "edd": Recipe(learning_rate=5e-3, batch_size=256, weight_decay=0.01, steps=3000),
+    "mlp": Recipe(learning_rate=5e-3, batch_size=512, weight_decay=0.01, steps=8000),
     "flux": Recipe(
-        learning_rate=1e-2, batch_size=192, weight_decay=0.0, steps=9000, level_weighting=0.75
+        learning_rate=1e-2, batch_size=192, weight_decay=0.0, steps=6000, level_weighting=0.75
     ),
 }
 _CONTINUING_RATE = 0.3  # of the usual learning rate, so that what was learned is not shaken loose
@@ -135,6 +139,8 @@ _LIMITS: Mapping[str, tuple[type[int] | type[float], float, float]] = {
     "rebalance": (float, 0, 1),
     "max_repeat": (float, 1, 1000),
     "bins": (int, 1, 1000),
+    "guard_share": (float, 0.0001, 0.5),
+    "guard_steps": (int, 1, 10**9),
 }
 
 

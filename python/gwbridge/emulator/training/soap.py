@@ -15,6 +15,7 @@ _VARIANCE_MEMORY = 0.99
 _COVARIANCE_MEMORY = 0.97
 _STEPS_BETWEEN_COVARIANCES = 2
 _STEPS_BETWEEN_BASES = 40
+_EARLY_BASES = (6, 18)  # steps, while the covariances change fast
 LONGEST_ROTATED_AXIS = 600  # the cost of a basis grows as the cube of its axis
 
 
@@ -45,7 +46,7 @@ class Soap(torch.optim.Optimizer):
 
 
 def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
-    if not state:
+    if not state:  # the first gradient only sets the bases, in which it would seem sparse
         state.update(step=0, mean=torch.zeros_like(gradient), variance=torch.zeros_like(gradient))
         state["bases"] = [None] * (gradient.ndim - 1)
         state["covariances"] = [
@@ -54,6 +55,9 @@ def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
             else None
             for length in gradient.shape[1:]
         ]
+        _add_to_covariances(gradient, state)
+        _renew_bases(state)
+        return torch.zeros_like(gradient)
     step = state["step"] = state["step"] + 1
 
     rotated = _rotate(gradient, state["bases"])
@@ -63,13 +67,17 @@ def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
     direction = _rotate(state["mean"] / spread, state["bases"], back=True)
 
     if step % _STEPS_BETWEEN_COVARIANCES == 0:
-        for axis, covariance in enumerate(state["covariances"], start=1):
-            if covariance is not None:
-                rows = gradient.movedim(axis, 1).reshape(*covariance.shape[:2], -1)
-                covariance.baddbmm_(rows, rows.mT, beta=_COVARIANCE_MEMORY)
-    if step in (4, 10, 20) or step % _STEPS_BETWEEN_BASES == 0:
+        _add_to_covariances(gradient, state)
+    if step in _EARLY_BASES or step % _STEPS_BETWEEN_BASES == 0:
         _renew_bases(state)
     return direction.div_(1 - _MOMENTUM**step)
+
+
+def _add_to_covariances(gradient: Tensor, state: dict[str, Any]) -> None:
+    for axis, covariance in enumerate(state["covariances"], start=1):
+        if covariance is not None:
+            rows = gradient.movedim(axis, 1).reshape(*covariance.shape[:2], -1)
+            covariance.baddbmm_(rows, rows.mT, beta=_COVARIANCE_MEMORY)
 
 
 def _eigenvectors(covariance: Tensor) -> Tensor:
@@ -80,10 +88,10 @@ def _eigenvectors(covariance: Tensor) -> Tensor:
 
 
 def _renew_bases(state: dict[str, Any]) -> None:
-    """Find the bases anew, and carry Adam's two averages over to them."""
-    old = state["bases"]
-    new = [None if each is None else _eigenvectors(each) for each in state["covariances"]]
-    turns = [b if a is None else a.mT @ b for a, b in zip(old, new, strict=True)]
-    state["mean"] = _rotate(state["mean"], turns)
-    state["variance"] = _rotate(state["variance"], [t if t is None else t * t for t in turns])
-    state["bases"] = new
+    """The mean is turned into the new bases. The variance stays by the rank of each eigenvalue:
+    turned too, its large values would leak into the weak directions and stall them."""
+    mean = _rotate(state["mean"], state["bases"], back=True)
+    state["bases"] = [
+        None if each is None else _eigenvectors(each) for each in state["covariances"]
+    ]
+    state["mean"] = _rotate(mean, state["bases"])

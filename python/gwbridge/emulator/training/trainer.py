@@ -13,13 +13,20 @@ import torch
 
 from gwbridge.columns.form import same_grid
 from gwbridge.columns.inputs import wind_range
-from gwbridge.emulator.contents import Contents
+from gwbridge.emulator.contents import Contents, Guard
 from gwbridge.emulator.evaluation.metrics import wind_samples
 from gwbridge.emulator.export import export
 from gwbridge.emulator.training.bias import BiasSums
 from gwbridge.emulator.training.bins import equal_edges
 from gwbridge.emulator.training.data import TrainingData
 from gwbridge.emulator.training.fitting import Diverged, History
+from gwbridge.emulator.training.guard import (
+    GuardResult,
+    fit_guard,
+    require_columns,
+    thinned,
+    wants_guard,
+)
 from gwbridge.emulator.training.job import Job, mean_drag
 from gwbridge.emulator.training.learner import Learner
 from gwbridge.emulator.training.options import Recipe, TrainingOptions
@@ -45,6 +52,7 @@ class TrainingResult:
     stopped_early: list[bool]  # by member
     recipe: dict[str, Any]  # the optimiser's settings, after any search
     trials: list[dict[str, Any]]
+    guard: GuardResult | None
     resumed: bool
     notices: list[str]
 
@@ -66,10 +74,12 @@ def train(
     """
     chosen = TrainingOptions.named(options)
     paths = [data] if isinstance(data, str | os.PathLike) else list(data)
-    _check_paths(paths, output)
+    check_paths(paths, output)
     with joined_ranks(chosen.device) as ranks:
         files = TrainingData(paths, chosen.validation_share)
         job = Job(files, Path(output), chosen, ranks, show_progress)
+        if guarded := wants_guard(chosen, job.design.earlier):
+            require_columns(sum(job.found.held_out_counts))
         if (resumed := bool(job.checkpoint.parts)) and job.show_progress:
             stderr.print(f"Resuming from {job.checkpoint.path}")
         try:
@@ -79,6 +89,7 @@ def train(
             job.checkpoint.remove()
             raise
         error = job.held_out_error(learners)
+        guard, guard_result = _fit_guard(job, learners) if guarded else (None, None)
         result = TrainingResult(
             path=Path(output),
             architecture=job.design.arch,
@@ -91,16 +102,17 @@ def train(
             stopped_early=[history.stopped_early for history in histories],
             recipe=asdict(recipe),
             trials=trials,
+            guard=guard_result,
             resumed=resumed,
-            notices=_notices(job, error),
+            notices=_notices(job, error) + (guard_result.notices() if guard_result else []),
         )
     if ranks.leads:
-        _write(job, learners, histories, result)
+        _write(job, learners, histories, guard, result)
         job.checkpoint.remove()
     return result
 
 
-def _check_paths(paths: Sequence[PathLike], output: PathLike) -> None:
+def check_paths(paths: Sequence[PathLike], output: PathLike) -> None:
     if not all(isinstance(path, str | os.PathLike) for path in paths) or hasattr(paths, "dims"):
         raise GwbridgeError("Training reads files. Save the columns with write_columns first.")
     target = Path(output).resolve()
@@ -135,6 +147,19 @@ def _fit_members(job: Job, recipe: Recipe) -> tuple[list[Learner], list[History]
     return [learner for learner, _ in fits], [history for _, history in fits]
 
 
+def _fit_guard(job: Job, learners: Sequence[Learner]) -> tuple[Guard, GuardResult]:
+    counts, earlier = job.found.held_out_counts, job.design.earlier
+    return fit_guard(
+        lambda columns: mean_drag(learners, job.samples(columns)),
+        thinned(job.data.held_out_columns(np.flatnonzero(counts).tolist()), sum(counts)),
+        job.data,
+        earlier.guard if earlier else None,
+        job.options,
+        job.ranks,
+        job.show_progress,
+    )
+
+
 def _notices(job: Job, error: float | None) -> list[str]:
     notices = []
     if not all(holdout.by_time for holdout in job.data.holdouts):
@@ -159,7 +184,11 @@ def _bias_sums(job: Job, learners: Sequence[Learner]) -> BiasSums:
 
 
 def _write(
-    job: Job, learners: Sequence[Learner], histories: Sequence[History], result: TrainingResult
+    job: Job,
+    learners: Sequence[Learner],
+    histories: Sequence[History],
+    guard: Guard | None,
+    result: TrainingResult,
 ) -> None:
     design, data = job.design, job.data
     if design.earlier and same_grid(design.earlier.pfull, data.pfull):
@@ -184,6 +213,7 @@ def _write(
         ranges=job.found.ranges,
         any_grid=design.arch == "flux",
         bias=sums.table() if sums else None,
+        guard=guard,
         training=record,
     )
     (first,) = data.chunks([0])
