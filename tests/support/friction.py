@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def write_friction(path, rate=1e-7, flagged_above=None):
     """
     pfull = open_columns(sample_path()).pfull.values
     levels = len(pfull)
-    guard = flagged_above and Guard(_linear(np.eye(1, levels), 1e-6), flagged_above * 1e-6)
+    guard = flagged_above and Guard(_differing_on_top(levels, rate), flagged_above * rate)
     winds = np.outer([-900, 900], np.ones(levels))
     contents = Contents(
         architecture="mlp",
@@ -37,6 +38,18 @@ def write_friction(path, rate=1e-7, flagged_above=None):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(file.assemble(archive.getvalue(), contents))
     return path
+
+
+def _differing_on_top(levels, rate):
+    """The same friction, but for none on a positive wind at the top level."""
+    both_signs = np.vstack([np.eye(levels), -np.eye(levels)]).astype("f4")
+    friction = -both_signs.T
+    friction[0, 0] = 0
+    layers = (
+        Dense(both_signs, np.zeros(2 * levels, "f4"), "relu"),
+        Dense(friction.copy(), np.zeros(levels, "f4"), "linear"),
+    )
+    return replace(_linear(-np.eye(levels), rate), layers=layers)
 
 
 def _linear(weight, scale):
