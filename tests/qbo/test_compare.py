@@ -5,14 +5,14 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from gwbridge import GwbridgeError
 from gwbridge.qbo import compare, write_report
 from gwbridge.qbo.significance import difference, discoveries
 from support.winds import cycles_of, model_output, save, save_by_rank, series, wave
 
-PERIODS, AMPLITUDES = [26, 30, 27, 31, 28, 25], [20, 22, 19, 21, 23, 20]
+PERIODS, AMPLITUDES = [26, 30, 27, 31], [20, 22, 19, 21]
 CONTROL = cycles_of(PERIODS, AMPLITUDES)
 
 
@@ -24,7 +24,7 @@ def with_weather(seed, years=20, **shape):
     return output
 
 
-def test_a_difference_and_its_interval_are_those_of_welchs_test():
+def test_with_few_cycles_a_difference_and_its_interval_are_those_of_welchs_test():
     periods = [33, 38, 31, 40]
     [run] = compare(CONTROL, [cycles_of(periods, [21, 20, 22, 20])], smoothing="0").runs
     expected = stats.ttest_ind(periods, PERIODS, equal_var=False)
@@ -36,22 +36,22 @@ def test_a_difference_and_its_interval_are_those_of_welchs_test():
     assert (run.verdict, run.period.years_to_detect) == ("differs", None)
 
 
-def test_equal_means_are_called_different_at_the_stated_rate():
-    random = np.random.default_rng(1)
-    pairs = ((random.normal(28, 2, 6), random.normal(28, 4, 15)) for _ in range(2000))
-    assert np.mean([difference(*pair, 0.1, 2.0).significant for pair in pairs]) == pytest.approx(
-        0.1, abs=0.02
-    )
+@pytest.mark.parametrize("persistence", [0, 0.2])
+def test_equal_means_are_called_different_at_the_stated_rate(persistence):
+    noise = np.random.default_rng(1).normal(size=(2, 2000, 18))
+    controls, runs = signal.lfilter([1], [1, -persistence], noise)
+    pairs = zip(controls, 2 * runs[:, :15], strict=True)
+    rate = np.mean([difference(*pair, 0.05, 2.0).significant for pair in pairs])
+    assert rate == pytest.approx(0.05, abs=0.02)
 
 
 def test_runs_as_long_as_advised_detect_the_difference_four_times_in_five():
     control = np.array(PERIODS, dtype=float)
-    found = difference(control, control + 1.5, 0.05, years_a_cycle=2.0)
+    found = difference(control, control + 2, 0.05, years_a_cycle=2.0)
     cycles = round(found.years_to_detect / 2) - 1
-    draws = np.random.default_rng(2).normal(0, control.std(ddof=1), (2, 4000, cycles))
-    assert np.mean(stats.ttest_ind(draws[0], draws[1] + 1.5, axis=1).pvalue < 0.05) == (
-        pytest.approx(0.8, abs=0.03)
-    )
+    draws = np.random.default_rng(2).normal(0, control.std(ddof=1), (1500, 2, cycles))
+    detected = [difference(one, other + 2, 0.05, 2.0).significant for one, other in draws]
+    assert np.mean(detected) == pytest.approx(0.8, abs=0.04)
 
 
 def test_many_tests_are_judged_at_a_false_discovery_rate():

@@ -10,7 +10,7 @@ from gwbridge.errors import GwbridgeError
 from gwbridge.qbo.gridded import Field
 from gwbridge.qbo.options import Options
 from gwbridge.qbo.record import Record, chosen_rows
-from gwbridge.qbo.significance import Mean, discoveries, samples_to_detect, welch
+from gwbridge.qbo.significance import discoveries, mean_of, samples_to_detect, welch
 from gwbridge.qbo.timeline import Timeline, align, days_a_month
 
 FEWEST_YEARS = 3
@@ -101,21 +101,6 @@ def _shared(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.nonzero(np.isclose(one[:, None], other, rtol=1e-3, atol=1e-4, equal_nan=True))
 
 
-def _long_term_mean(yearly: np.ndarray) -> tuple[Mean, np.ndarray]:
-    """The mean at each place over the years present, and their standard deviation.
-
-    Only slow variations make a long mean uncertain: persistence adds to them, while the QBO all
-    but cancels. So the noise is the mean power of the slowest third of the cosine transform.
-    """
-    years = np.ma.masked_invalid(yearly)
-    anomaly, count = (years - years.mean(axis=0)).filled(0.0), np.maximum(years.count(axis=0), 2)
-    slowest = max(2, len(yearly) // 3)
-    angles = np.outer(np.arange(1, slowest + 1), np.arange(len(yearly)) + 0.5) * np.pi / len(yearly)
-    noise = 2 * np.mean(np.tensordot(np.cos(angles), anomaly, 1) ** 2, axis=0) / count
-    mean = np.where(count >= FEWEST_YEARS, years.mean(axis=0).filled(np.nan), np.nan)
-    return Mean(mean, noise, count, slowest), np.sqrt((anomaly**2).sum(axis=0) / (count - 1))
-
-
 def climate_difference(
     control: Climate, run: Climate, units: str, alpha: float
 ) -> ClimateDifference:
@@ -127,12 +112,14 @@ def climate_difference(
     too_few = GwbridgeError(f"each run needs {FEWEST_YEARS} whole years")
     if min(len(control.yearly), len(run.yearly)) < FEWEST_YEARS:
         raise too_few
-    own, spread = _long_term_mean(control.yearly[:, levels[0]][:, :, latitudes[0]])
-    other, _ = _long_term_mean(run.yearly[:, levels[1]][:, :, latitudes[1]])
-    values = other.value - own.value
+    yearly = control.yearly[:, levels[0]][:, :, latitudes[0]]
+    own, other = mean_of(yearly), mean_of(run.yearly[:, levels[1]][:, :, latitudes[1]])
+    enough = np.minimum(own.count, other.count) >= FEWEST_YEARS
+    values = np.where(enough, other.value - own.value, np.nan)
+    spread = np.sqrt(np.nansum((yearly - own.value) ** 2, axis=0) / np.maximum(own.count - 1, 1))
     if not (known := np.isfinite(values)).any():
         raise too_few
-    p_values = welch(own, other)[2]
+    p_values = np.where(known, welch(own, other)[2], np.nan)
     significant = discoveries(p_values, alpha)
     years = None
     if not significant.any():

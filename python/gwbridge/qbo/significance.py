@@ -40,6 +40,26 @@ class Mean:
     """The degrees of freedom with which `noise` is known."""
 
 
+def _freedom(length: int) -> int:
+    """How many of a series' slowest cosines to use: a third, but three where there are three."""
+    return min(length - 1, max(3, length // 3))
+
+
+def mean_of(series: np.ndarray) -> Mean:
+    """The mean along the first axis, of samples that need not be independent. NaN is skipped.
+
+    Only slow variations make a mean uncertain: persistence adds to them, and a swing from one
+    sample to the next cancels. So the noise is the mean power of the slowest cosines. Up to four
+    samples, that is their variance.
+    """
+    length, present = len(series), np.isfinite(series)
+    count = np.maximum(present.sum(axis=0), 1)
+    value = np.nansum(series, axis=0) / count
+    angles = np.outer(np.arange(1, _freedom(length) + 1), np.arange(length) + 0.5) * np.pi / length
+    projections = np.tensordot(np.cos(angles), np.where(present, series - value, 0.0), 1)
+    return Mean(value, 2 * np.mean(projections**2, axis=0) / count, count, _freedom(length))
+
+
 def welch(control: Mean, run: Mean) -> tuple[Any, Any, Any]:
     """The standard error, degrees of freedom and two-sided p of a difference of two means."""
     from scipy.special import stdtr
@@ -50,17 +70,17 @@ def welch(control: Mean, run: Mean) -> tuple[Any, Any, Any]:
     return error, freedom, 2 * stdtr(freedom, -np.abs(run.value - control.value) / error)
 
 
-def samples_to_detect(value: float, variance_sum: float, alpha: float) -> int | None:
+def samples_to_detect(value: float, noise_sum: float, alpha: float) -> int | None:
     """How many samples each run needs for a difference of `value` to be found with `POWER`."""
     from scipy.special import ndtri, stdtrit
 
     if abs(value) <= _ROUNDING:
         return None
-    noise = variance_sum / value**2
+    noise = noise_sum / value**2
     count = max(2, math.ceil((ndtri(1 - alpha / 2) + ndtri(POWER)) ** 2 * noise))
     if count > _MOST_SAMPLES:
         return None
-    while count < stdtrit(2 * count - 2, [1 - alpha / 2, POWER]).sum() ** 2 * noise:
+    while count < stdtrit(2 * _freedom(count), [1 - alpha / 2, POWER]).sum() ** 2 * noise:
         count += 1
     return count
 
@@ -73,9 +93,7 @@ def difference(
 
     if min(len(control), len(run)) < 2:
         return None
-    means = [
-        Mean(np.mean(one), np.var(one, ddof=1), len(one), len(one) - 1) for one in (control, run)
-    ]
+    means = [mean_of(np.array(one)) for one in (control, run)]
     value = float(means[1].value - means[0].value)
     error, freedom, p = welch(*means)
     margin = float(stdtrit(freedom, 1 - alpha / 2) * error)
