@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 from gwbridge.calibrate.evidence import Evidence, Goal
-from gwbridge.calibrate.history_matching import match_history
+from gwbridge.calibrate.history_matching import is_out_of_reach, match_history
 from gwbridge.calibrate.kalman import invert, kalman_step
 from gwbridge.calibrate.posterior import Likelihood
 from gwbridge.calibrate.space import Space, maximin_hypercube
@@ -92,6 +92,9 @@ def test_space_without_a_qbo_is_ruled_out_though_its_figures_would_fit(random):
 def test_a_target_out_of_reach_leaves_no_space(random):
     far = Goal(GOAL.figures + 100, GOAL.errors)
     assert match_history(model(), far, 2, [10] * 6, "random", random).is_empty
+    ensembles = invert(model(), far, 2, 5, 5, random).evidence
+    assert is_out_of_reach(ensembles, far, random)
+    assert not is_out_of_reach(ensembles, GOAL, random)
 
 
 def test_a_space_too_small_for_the_even_points_is_not_called_empty(random):

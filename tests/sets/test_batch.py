@@ -86,9 +86,7 @@ def test_jobs_run_from_awkward_paths_and_a_lost_one_is_replaced(
         submit,
         f"""sed '$s/^/exec /' "$1" > job.$$; bash job.$$ > log.$$ 2>&1 &\necho "{answer}" """,
     )
-    on_path(
-        cancel, 'echo "$1" >> cancelled; kill -9 "$1"'.replace("cancelled", f"{tmp_path}/ended")
-    )
+    on_path(cancel, f'echo "$1" >> "{tmp_path}/ended"; kill -9 "$1"')
     end_of_wall_time = f'if mkdir "{tmp_path}/once"; then kill -9 $PPID; exit; fi' * (jobs > 1)
     model = scripted_model(tmp_path / "model", end_of_wall_time)
     cluster = Cluster(batch=batch, **JOBS, python=str(python), local_directory=str(home))
@@ -103,6 +101,13 @@ def test_a_refused_job_gives_the_batch_systems_reason(tmp_path, on_path):
     on_path("sbatch", "echo 'sbatch: error: invalid partition' >&2; exit 1")
     with pytest.raises(GwbridgeError, match="refused: sbatch: error: invalid partition"):
         run_set(tmp_path / "set", {"a": Integration(days=1)}, Cluster(batch="slurm", **JOBS))
+
+
+def test_an_unknown_network_interface_is_named(tmp_path, on_path):
+    on_path("sbatch", "exit 1")
+    cluster = Cluster(batch="slurm", **JOBS | {"interface": "absent0"})
+    with pytest.raises(GwbridgeError, match="'absent0' is not a valid network interface"):
+        run_set(tmp_path / "set", {"a": Integration(days=1)}, cluster)
 
 
 def test_a_missing_batch_system_is_named(tmp_path, monkeypatch):

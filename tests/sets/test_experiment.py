@@ -1,11 +1,12 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 from gwbridge import GwbridgeError
 from gwbridge.coupling import Run
-from gwbridge.sets.experiment_file import read_experiment
+from gwbridge.sets.experiment_file import COLUMN_MODEL_KEYS, read_experiment
 from support.friction import write_friction
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -92,6 +93,7 @@ def test_the_examples_are_sound(cli):
         ("nml.seed = 2", "nml.seeed = 2", "Did you mean 'seed'"),
         ("nml.seed = 2", "nml.upweling = 0.001", "Did you mean 'upwelling'"),
         ("column_model_nml.seed = 2", "cg_drag_nml.cwtropic = 2", "Did you mean 'cwtropics'"),
+        ("column_model_nml.seed = 2", "colum_model_nml.seed = 2", "mean 'column_model_nml'"),
         ("[data]", "[compare]\nspinup = '1y'\n[data]", "Did you mean 'spin_up'"),
         ("[data]", "[cluster]\nworker = 2\n[data]", "Did you mean 'workers'"),
         ('= "u"', '= "w"', "components"),
@@ -115,6 +117,12 @@ def test_a_fault_in_the_file_is_named_before_any_run(write, old, new, message):
 def test_a_file_saved_on_windows_reads_the_same(write, encoding):
     plain = read_experiment(write(MATRIX))
     assert read_experiment(write(MATRIX.replace("\n", "\r\n"), encoding)) == plain
+
+
+def test_the_keys_that_are_suggested_are_the_column_models():
+    source = (EXAMPLES.parent / "fortran/column_model/column_settings.f90").read_text()
+    listed = re.search(r"namelist /column_model_nml/(.*?[^&])\n", source, re.DOTALL)[1]
+    assert set(re.findall(r"\w+", listed)) == set(COLUMN_MODEL_KEYS)
 
 
 def test_a_file_in_a_code_page_is_refused(write):

@@ -9,7 +9,7 @@ import numpy as np
 
 from gwbridge.calibrate import plots
 from gwbridge.calibrate.evidence import Simulate
-from gwbridge.calibrate.history_matching import Matching, match_history
+from gwbridge.calibrate.history_matching import Matching, is_out_of_reach, match_history
 from gwbridge.calibrate.kalman import Inversion, invert
 from gwbridge.calibrate.plan import HISTORY_MATCHING, Plan, make_plan
 from gwbridge.calibrate.posterior import Likelihood
@@ -24,7 +24,7 @@ from gwbridge.figures import save_figure
 from gwbridge.files import PathLike, replacing, write_whole
 from gwbridge.progress import stderr
 from gwbridge.sets.cluster import Cluster
-from gwbridge.sets.integrations import Integration
+from gwbridge.sets.integrations import Integration, warn_of_doubts
 from gwbridge.sets.pool import Pool
 
 _FILES = {
@@ -72,6 +72,8 @@ def calibrate(
     )
     for library in ("sklearn", "emcee"):
         import_extra(library, "sets")
+    if show_progress:
+        warn_of_doubts([plan.model])
     with Pool(out, cluster, max(plan.sizes), show_progress) as pool:
         ledger = Ledger(pool, plan.problem(), plan.space, plan.task_for)
         course = follow_method(plan, ledger.simulate)
@@ -109,7 +111,8 @@ def _concluded(plan: Plan, course: Matching | Inversion, trials: tuple[Trial, ..
     run_doubt = np.maximum(goal.errors**2, likelihood.surrogate.run_variances)
     is_known = bool(np.all(variances <= _MOST_DOUBT**2 * run_doubt))
     status = "met" if misfit <= goal.threshold and is_known else "not_met"
-    if isinstance(course, Matching) and course.is_empty and status != "met":
+    is_empty = isinstance(course, Matching) and course.is_empty
+    if status != "met" and (is_empty or is_out_of_reach(course.evidence, goal, random)):
         status = "unreachable"
     samples = space.values(posterior.samples)
     return replace(

@@ -107,6 +107,12 @@ def match_history(
     return Matching(waves, kept, remaining, is_empty=not len(candidates))
 
 
+def is_out_of_reach(evidence: Evidence, goal: Goal, random: np.random.Generator) -> bool:
+    """Whether these runs, however they were chosen, rule out the whole space."""
+    wave, space = _next_wave([], evidence, goal), even_points(evidence.points.shape[1])
+    return not len(_searched(wave, space, random))
+
+
 def _next_wave(earlier: list[Wave], new: Evidence, goal: Goal) -> Wave:
     evidence = earlier[-1].evidence + new if earlier else new
     surrogates = earlier[-1].surrogates if earlier else ()

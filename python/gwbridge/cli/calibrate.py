@@ -21,8 +21,7 @@ _TARGET, _MODEL = "The target (default: the observed QBO)", "The model"
 _HOW_TO_MEASURE = ("level", "band", "smoothing", "onset", "threshold")  # runs and record alike
 _VERDICTS = {
     "met": "The target is met.",
-    "not_met": "The target is not met yet. Run more --waves, or see by history matching whether "
-    "any setting can meet it.",
+    "not_met": "The target is not met yet, but not ruled out either. Run more --waves.",
     "unreachable": "No setting in these ranges reaches the target. The best values are only the "
     "nearest. Widen the ranges, or tune other keys.",
     "too_few_qbos": "Too few runs had a QBO to find a best setting. Change the ranges, or run "

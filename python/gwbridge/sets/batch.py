@@ -58,7 +58,7 @@ class Jobs(ExitStack):
             raise GwbridgeError(
                 f"{base.submit_command} is not on the PATH. Run this where jobs can be submitted."
             )
-        refusals = self._refusals
+        refusals, running = self._refusals, import_extra("distributed", "sets").Status.running
 
         class Job(base):
             # Both systems write a job's log where it was submitted. So the folder's path stays out
@@ -72,6 +72,7 @@ class Jobs(ExitStack):
                     await super().start()
                 except (RuntimeError, ValueError) as error:  # or else Dask would wait for ever
                     refusals.append(str(error).rpartition("stderr:")[2].strip())
+                    self.status = running  # Dask closes only what has started
 
         return Job
 

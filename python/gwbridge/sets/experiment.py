@@ -12,7 +12,7 @@ from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 from gwbridge.sets.cluster import Cluster
 from gwbridge.sets.experiment_file import CONTROL, Experiment, folder_name, read_experiment
-from gwbridge.sets.integrations import Integrating
+from gwbridge.sets.integrations import Integrating, warn_of_doubts
 from gwbridge.sets.pool import Pool
 from gwbridge.sets.state import Format, check_unchanged
 
@@ -54,6 +54,8 @@ def run_experiment(
     `out` is by default a folder in the working directory, named after the file.
     """
     experiment = read_experiment(file)
+    if show_progress:
+        warn_of_doubts([experiment.control, *experiment.couplings.values()])
     most_workers = len(list(experiment.matrix()))
     out = Path(file).stem if out is None else out
     with Pool(out, cluster or experiment.cluster, most_workers, show_progress) as pool:

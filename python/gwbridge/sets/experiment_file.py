@@ -10,7 +10,7 @@ from gwbridge import qbo
 from gwbridge.bridge.handle import Bridge
 from gwbridge.coupling.switching import GROUP, scheme_of
 from gwbridge.emulator.shipped import locate
-from gwbridge.errors import GwbridgeError
+from gwbridge.errors import GwbridgeError, suggestion
 from gwbridge.files import PathLike
 from gwbridge.sets.cluster import Cluster
 from gwbridge.sets.integrations import Integration, checked
@@ -28,6 +28,10 @@ from gwbridge.sets.toml_tables import (
 )
 
 CONTROL = "control"
+COLUMN_MODEL_KEYS = (
+    *("days", "seed", "columns", "upwelling", "diffusivity"),
+    *("drag_share", "weather", "weather_days"),
+)
 
 _VERSION = 1
 _TABLES = ("run", "control", "data", "training", "emulators", "couplings", "compare", "cluster")
@@ -99,13 +103,18 @@ def _varied(base: Integration, table: Table, values: Mapping[str, Any]) -> Integ
     changes = dict(_flattened(table.table("set").values))
     varied = replace(base, **{**values, "set": {**base.set, **changes}})
     with table.blamed():
-        if doubts := checked(varied)[0].switched.warnings:
-            _refuse_near_misses(doubts)
+        for name in changes:
+            group, _, key = name.partition(".")
+            if group == "column_model_nml" and key not in COLUMN_MODEL_KEYS:
+                raise GwbridgeError(
+                    f"'{key}' is not a key of {group}. {suggestion(key, COLUMN_MODEL_KEYS)}"
+                )
+        _refuse_near_misses(checked(varied)[0].switched.warnings)
     return varied
 
 
 def _refuse_near_misses(warnings: list[str]) -> None:
-    """A new key may be meant, as a namelist need not list them all, but not one so like another."""
+    """MiMA has keys that a namelist does not list, but one so like a listed one is a slip."""
     for warning in warnings:
         if near := re.search(r"had no (\w+ '.*?'),.* It has ('.*')\.", warning):
             raise GwbridgeError(

@@ -2,7 +2,8 @@
 
 import os
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from gwbridge.coupling import Run, launching, running
 from gwbridge.coupling.run_setup import Setup
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
+from gwbridge.progress import stderr
 from gwbridge.sets.cluster import Cluster
 from gwbridge.sets.pool import MOST_TASKS, Pool
 
@@ -52,6 +54,8 @@ def run_set(
         raise GwbridgeError(f"A set has from 1 to {MOST_TASKS:,} runs, not {len(integrations):,}.")
     _check_names(list(integrations))
     tasks = {name: Integrating.of(integration) for name, integration in integrations.items()}
+    if show_progress:
+        warn_of_doubts(integrations.values())
     with Pool(out, cluster, len(tasks), show_progress) as pool:
         outcomes = pool.perform("Runs", "runs", tasks)
     return SetResult(pool.folder, outcomes.results, outcomes.failures)
@@ -98,6 +102,16 @@ def checked(integration: Integration) -> tuple[Setup, int]:
     setup = Setup.read(integration.template, integration.emulator, integration.set)
     launching.command_for(integration.executable or setup.model.default_executable(), ())
     return setup, running.lengths(setup, integration.days, integration.segment_days)[0]
+
+
+def warn_of_doubts(integrations: Iterable[Integration]) -> None:
+    """Print once what `run` would warn of, since nobody reads a worker's screen."""
+    warnings = []
+    for one in {(one.template, *one.set): one for one in integrations}.values():
+        with suppress(GwbridgeError):  # that run fails by itself
+            warnings += Setup.read(one.template, None, one.set).switched.warnings
+    for warning in dict.fromkeys(warnings):
+        stderr.print(f"gwbridge: warning: {warning}")
 
 
 def _located(path: PathLike | None) -> PathLike | None:
