@@ -8,6 +8,8 @@ add_library(gwbridge SHARED
   ad99.cpp api.cpp bridge.cpp configuration.cpp emulator.cpp emulator_file.cpp features.cpp
   files.cpp flux_network.cpp grid.cpp guard.cpp host_block.cpp kernels/choose.cpp layer_plan.cpp
   layered_network.cpp namelist.cpp native_engine.cpp recorder.cpp tables.cpp torch_engine.cpp)
+# The standard headers take most of the compile time, so sources share them.
+set_target_properties(gwbridge PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
 target_compile_definitions(gwbridge PRIVATE GWB_VERSION="${PROJECT_VERSION}")
 target_include_directories(gwbridge INTERFACE $<INSTALL_INTERFACE:include>)
 target_link_libraries(gwbridge PRIVATE ${CMAKE_DL_LIBS})

@@ -253,7 +253,7 @@ void Bridge::drag(const gwb_field* fields, int count, double time) {
   if ((block.has(GWB_PREDICTED_ERROR_U) || block.has(GWB_PREDICTED_ERROR_V)) &&
       !(emulator_ && emulator_->guard().predicts_errors())) {
     throw Error(GWB_ERROR_USAGE,
-                "Predicted errors need an emulator that was trained with a guard, on its own grid, "
+                "Predicted errors need an emulator that was trained with a guard, "
                 "and the guard on.");
   }
   Call(*this, block, time).drag();

@@ -12,7 +12,7 @@
 namespace gwb {
 namespace {
 
-constexpr std::int32_t kVersion = 1;
+constexpr std::int32_t kRecordingVersion = 1;
 
 Error write_failure(const std::string& path, int cause) {
   return Error(GWB_ERROR_FILE, "Cannot write the recording '", path, "': ", std::strerror(cause),
@@ -50,7 +50,7 @@ Recording::Recording(const Configuration& configuration, const std::vector<doubl
   TableWriter heading;
   heading.begin();
   heading.add_text("format", "gwbridge recording");
-  heading.add_scalar("version", kVersion);
+  heading.add_scalar("version", kRecordingVersion);
   heading.add_text("scheme", options.scheme);
   heading.add_text("emulator", options.scheme == "emulator" ? options.emulator : "");
   heading.add_scalar<std::int32_t>("rank", rank);

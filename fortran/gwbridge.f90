@@ -187,8 +187,13 @@ contains
     real(real64), intent(in), optional :: time  !< days
     real(real64), intent(in), target, optional :: lon(..), omega(..)  !< radians and Pa/s
 
-    status = submit(self, c_drag, time, &
-      fields_64(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega))
+    type(field_type) :: list(gwb_u:gwb_drag_v)
+
+    list = fields_64(u, v, temp, pres, height, lat, drag_u, drag_v)
+    if (present(omega)) list(gwb_omega) = field(gwb_omega, omega)
+    if (present(lat_mid)) list(gwb_lat_mid) = field(gwb_lat_mid, lat_mid)
+    if (present(lon)) list(gwb_lon) = field(gwb_lon, lon)
+    status = submit(self, c_drag, time, list)
   end subroutine drag_64
 
   subroutine drag_32(self, u, v, temp, pres, height, lat, drag_u, drag_v, status, &
@@ -200,8 +205,13 @@ contains
     real(real32), intent(in), target, optional :: lat_mid(..), lon(..), omega(..)
     real(real64), intent(in), optional :: time
 
-    status = submit(self, c_drag, time, &
-      fields_32(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega))
+    type(field_type) :: list(gwb_u:gwb_drag_v)
+
+    list = fields_32(u, v, temp, pres, height, lat, drag_u, drag_v)
+    if (present(omega)) list(gwb_omega) = field(gwb_omega, omega)
+    if (present(lat_mid)) list(gwb_lat_mid) = field(gwb_lat_mid, lat_mid)
+    if (present(lon)) list(gwb_lon) = field(gwb_lon, lon)
+    status = submit(self, c_drag, time, list)
   end subroutine drag_32
 
   !> Offers the recorder a drag that the model's own scheme computed. Arguments as for `drag`.
@@ -214,8 +224,13 @@ contains
     real(real64), intent(in), target, optional :: lat_mid(..), lon(..), omega(..)
     real(real64), intent(in), optional :: time
 
-    status = submit(self, c_record, time, &
-      fields_64(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega))
+    type(field_type) :: list(gwb_u:gwb_drag_v)
+
+    list = fields_64(u, v, temp, pres, height, lat, drag_u, drag_v)
+    if (present(omega)) list(gwb_omega) = field(gwb_omega, omega)
+    if (present(lat_mid)) list(gwb_lat_mid) = field(gwb_lat_mid, lat_mid)
+    if (present(lon)) list(gwb_lon) = field(gwb_lon, lon)
+    status = submit(self, c_record, time, list)
   end subroutine record_64
 
   subroutine record_32(self, u, v, temp, pres, height, lat, drag_u, drag_v, status, &
@@ -227,8 +242,13 @@ contains
     real(real32), intent(in), target, optional :: lat_mid(..), lon(..), omega(..)
     real(real64), intent(in), optional :: time
 
-    status = submit(self, c_record, time, &
-      fields_32(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega))
+    type(field_type) :: list(gwb_u:gwb_drag_v)
+
+    list = fields_32(u, v, temp, pres, height, lat, drag_u, drag_v)
+    if (present(omega)) list(gwb_omega) = field(gwb_omega, omega)
+    if (present(lat_mid)) list(gwb_lat_mid) = field(gwb_lat_mid, lat_mid)
+    if (present(lon)) list(gwb_lon) = field(gwb_lon, lon)
+    status = submit(self, c_record, time, list)
   end subroutine record_32
 
   !> A line for the start of the log: what was loaded.
@@ -315,36 +335,27 @@ contains
     status = to_library(self%handle, given, count, days)
   end function submit
 
-  function fields_64(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega) &
-    result(list)
+  !> Only the required arrays: gfortran reads an absent assumed-rank argument that is passed on.
+  function fields_64(u, v, temp, pres, height, lat, drag_u, drag_v) result(list)
     real(real64), intent(in), target :: u(..), v(..), temp(..), pres(..), height(..), lat(..)
     real(real64), intent(in), target :: drag_u(..), drag_v(..)
-    real(real64), intent(in), target, optional :: lat_mid(..), lon(..), omega(..)
     type(field_type) :: list(gwb_u:gwb_drag_v)
 
     list(:gwb_height) = [field(gwb_u, u), field(gwb_v, v), field(gwb_temp, temp), &
                         field(gwb_pres, pres), field(gwb_height, height)]
     list(gwb_lat) = field(gwb_lat, lat)
     list(gwb_drag_u:) = [field(gwb_drag_u, drag_u), field(gwb_drag_v, drag_v)]
-    if (present(omega)) list(gwb_omega) = field(gwb_omega, omega)
-    if (present(lat_mid)) list(gwb_lat_mid) = field(gwb_lat_mid, lat_mid)
-    if (present(lon)) list(gwb_lon) = field(gwb_lon, lon)
   end function fields_64
 
-  function fields_32(u, v, temp, pres, height, lat, drag_u, drag_v, lat_mid, lon, omega) &
-    result(list)
+  function fields_32(u, v, temp, pres, height, lat, drag_u, drag_v) result(list)
     real(real32), intent(in), target :: u(..), v(..), temp(..), pres(..), height(..), lat(..)
     real(real32), intent(in), target :: drag_u(..), drag_v(..)
-    real(real32), intent(in), target, optional :: lat_mid(..), lon(..), omega(..)
     type(field_type) :: list(gwb_u:gwb_drag_v)
 
     list(:gwb_height) = [field(gwb_u, u), field(gwb_v, v), field(gwb_temp, temp), &
                         field(gwb_pres, pres), field(gwb_height, height)]
     list(gwb_lat) = field(gwb_lat, lat)
     list(gwb_drag_u:) = [field(gwb_drag_u, drag_u), field(gwb_drag_v, drag_v)]
-    if (present(omega)) list(gwb_omega) = field(gwb_omega, omega)
-    if (present(lat_mid)) list(gwb_lat_mid) = field(gwb_lat_mid, lat_mid)
-    if (present(lon)) list(gwb_lon) = field(gwb_lon, lon)
   end function fields_32
 
   !> Describes an array where it lies, so that even a strided section is never copied.
