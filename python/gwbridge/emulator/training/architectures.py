@@ -55,7 +55,7 @@ def chosen_features(arch: str, features: str | Sequence[str] | None) -> tuple[st
     if features is None or features == "paper":
         return (_PAPER_FEATURES if features else _DEFAULT_FEATURES)[arch]
     names = features.replace(",", " ").split() if isinstance(features, str) else features
-    known = [name for name in (*PROFILES, *SCALARS) if name != "drag"]
+    known = [*PROFILES, *SCALARS]
     for name in names:
         if name not in known:
             raise GwbridgeError(f"'{name}' is not a feature. {suggestion(name, known)}")

@@ -83,7 +83,8 @@ def _gaussian_network(weight: np.ndarray, bias: np.ndarray, width: float) -> Flu
             "skip_weight": skip_weight,
             "output_bias": every_regime * np.log([10.0, 80.0]),
             "sharpness": [1.1],
-            "tail": every_regime * erfc(speed / width),
+            # Corrections are factors, which could not raise fast waves from nothing.
+            "tail": every_regime * (erfc(speed / width) + 0.1 * erfc(speed / 60)),
             "anchor": [0.0, 0.0],
             "fastest": [80.0],
             "stress": np.full(STRESS_KNOTS, 3e-3),

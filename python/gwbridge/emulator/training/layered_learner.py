@@ -14,7 +14,7 @@ from gwbridge.emulator.plain import Conv, Dense, Heads, LayeredNetwork, MaxPool,
 from gwbridge.emulator.training.learner import Learner
 from gwbridge.emulator.training.soap import LONGEST_ROTATED_AXIS
 
-SIGNED_FEATURES = ("wind", "relative_wind", "drag")
+SIGNED_FEATURES = ("wind", "relative_wind")
 """The features that change sign with the wind."""
 
 _SCALING = (
