@@ -96,7 +96,9 @@ Guard::Excursion Guard::find_excursion(const Tile& tile, int column) const {
   float x[kMaxLevels];
   for (const Range& range : ranges_) {
     range.input.write(tile, Sample(tile, column), x);
-    const auto outside = [&](int k) { return (x[k] < range.least[k]) | (x[k] > range.most[k]); };
+    const auto outside = [&](int k) {
+      return int(x[k] < range.least[k]) + int(x[k] > range.most[k]);
+    };
     const int width = static_cast<int>(range.least.size());
     int count = 0;
     for (int k = 0; k < width; ++k) count += outside(k);
