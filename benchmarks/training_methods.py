@@ -34,7 +34,7 @@ def main() -> None:
     parser.add_argument("training", type=Path)
     parser.add_argument("validation", type=Path)
     parser.add_argument("--arch", default="mlp")
-    parser.add_argument("--steps", type=int, default=500)
+    parser.add_argument("--steps", type=int, default=400)
     given = parser.parse_args()
 
     rows = defaultdict(list)

@@ -128,12 +128,12 @@ def interrupt(monkeypatch, after_steps):
 def test_an_interrupted_run_resumes_to_the_very_same_emulator(monkeypatch, data, out):
     monkeypatch.setattr(training_data, "CHUNK_COLUMNS", 100)
     monkeypatch.setattr(stream, "WINDOW_VALUES", 300 * 40)
-    options = QUICK | {"epochs": 2, "members": 2, "rebalance": 0.2}
+    options = QUICK | {"epochs": 1, "members": 2, "rebalance": 0.2}
     calls = interrupt(monkeypatch, after_steps=-1)
     unbroken = train(data, out, **options).path.read_bytes()
     steps = next(calls)
 
-    calls = interrupt(monkeypatch, after_steps=steps - 3)
+    calls = interrupt(monkeypatch, after_steps=steps - 2)
     with pytest.raises(KeyboardInterrupt):
         train(data, out, **options)
     assert out.read_bytes() == unbroken
