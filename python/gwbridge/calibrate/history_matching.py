@@ -59,7 +59,8 @@ def _most_informative(candidates: np.ndarray, count: int, wave: Wave) -> np.ndar
     surrogate, goal = wave.surrogates[-1], wave.goal
     misfit = goal.misfit(*surrogate.predict(candidates))
     weights = np.exp((misfit.min() - misfit) / 2)
-    covariances, chosen = surrogate.covariances(candidates), []
+    covariances = surrogate.covariances(candidates)
+    chosen: list[int] = []
     for _ in range(count):
         variances = np.diagonal(covariances, axis1=1, axis2=2)  # (figure, point)
         observed = variances + surrogate.run_variances[:, None] + 1e-12

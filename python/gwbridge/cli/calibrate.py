@@ -153,17 +153,7 @@ def _ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
 
 
 def _print_result(result: "Calibration") -> None:
-    header = ("Wave", "Runs", "With a QBO", "No QBO")
-    if result.ruled_out_by_wave:
-        more = ("Ruled out",), [(f"{100 * share:.2f} %",) for share in result.ruled_out_by_wave]
-    else:
-        means = [tuple(f"{v:.4g}" for v in mean.values()) for mean in result.ensemble_means or ()]
-        more = tuple(f"Next mean {name}" for name in result.parameters), means[1:]
-    rows = []
-    for wave, cells in enumerate(more[1], start=1):
-        counts = Counter(run.status for run in result.each_run if run.wave == wave)
-        rows.append((*map(str, (wave, counts.total(), counts["qbo"], counts["no_qbo"])), *cells))
-    print_table((*header, *more[0]), rows)
+    _print_waves(result)
     if result.best and result.posterior and result.predicted:
         _print_best(result, result.best, result.posterior, result.predicted)
     for warning in result.warnings:
@@ -171,6 +161,21 @@ def _print_result(result: "Calibration") -> None:
     stdout.print(_VERDICTS[result.status], soft_wrap=True)
     for name, path in result.files.items():
         stdout.print(f"{name.capitalize():<10} {path}", soft_wrap=True)
+
+
+def _print_waves(result: "Calibration") -> None:
+    if result.ruled_out_by_wave:
+        header = ["Ruled out"]
+        outcomes = [[f"{100 * share:.2f} %"] for share in result.ruled_out_by_wave]
+    else:
+        header = [f"Next mean {name}" for name in result.parameters]
+        means = (result.ensemble_means or [])[1:]
+        outcomes = [[f"{value:.4g}" for value in mean.values()] for mean in means]
+    rows = []
+    for wave, cells in enumerate(outcomes, start=1):
+        counts = Counter(run.status for run in result.each_run if run.wave == wave)
+        rows.append([*map(str, (wave, counts.total(), counts["qbo"], counts["no_qbo"])), *cells])
+    print_table(("Wave", "Runs", "With a QBO", "No QBO", *header), rows)
 
 
 def _print_best(
