@@ -89,9 +89,9 @@ def command(
     from gwbridge.emulator.training import train, write_bias_table
 
     if guard_only:
-        _add_guard(
-            data, output, options | ({"bias_netcdf": bias_netcdf} if bias_netcdf else {}), json
-        )
+        if bias_netcdf or options.pop("guard", True) is False:
+            raise GwbridgeError("--guard-only goes with neither --bias-netcdf nor --no-guard.")
+        _add_guard(data, output, options, json)
         return
     if bias_netcdf:
         if not options.setdefault("bias_table", True):

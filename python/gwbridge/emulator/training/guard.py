@@ -142,7 +142,7 @@ def _fitted_network(
         every = slice(0, None, math.ceil(count / _EXAMPLE_COLUMNS))
         examples = [columns.isel(column=every) for columns in unseen]
         start = untrained_flux_network(
-            "small", examples, data.settings, np.random.default_rng(seed)
+            "guard", examples, data.settings, np.random.default_rng(seed)
         )
         start_from, steps = None, _STEPS
     recipe = recipe_for(

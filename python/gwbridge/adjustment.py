@@ -1,0 +1,161 @@
+"""Dynamical adjustment (Krasnopolsky 2013): a run that learns from the columns that fell back.
+
+`adjustment/N/` in the run's folder gets the fallbacks of segment N, and the emulator retrained
+after it. Each file is written whole, and one that exists is not made again, so a run that is
+killed and resumed ends as an unbroken one does.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gwbridge import coupling
+from gwbridge.columns import ColumnFile, build_columns
+from gwbridge.columns.dataset import as_paths
+from gwbridge.columns.form import same_grid
+from gwbridge.columns.inputs import PREF_PER_PFULL
+from gwbridge.coupling import switching, vertical_grid
+from gwbridge.coupling.run_folder import Run, segment_folder
+from gwbridge.coupling.run_setup import Setup
+from gwbridge.emulator.training import TrainingOptions, train
+from gwbridge.emulator.training.data import TrainingData, describe_grid
+from gwbridge.emulator.training.design import design_for
+from gwbridge.emulator.training.guard import count_unseen
+from gwbridge.errors import GwbridgeError
+from gwbridge.files import PathLike
+from gwbridge.progress import stderr
+
+__all__ = ["run_adjusted"]
+
+_STEPS = 1000
+_FEWEST_NEW_COLUMNS = 100  # that are worth a new generation
+_MOST_COLUMNS_A_SEGMENT = 100_000
+_FALLBACKS_TO_OLD = 0.25  # fallbacks are repeated until they weigh this much against the old data
+_MOST_REPEATS = 20
+_NEEDED_KEYS = {"guard": "fallback", "record_fallbacks": True}
+
+
+def run_adjusted(
+    out: PathLike,
+    template: PathLike | None = None,
+    executable: PathLike | None = None,
+    *,
+    data: PathLike | Iterable[PathLike],
+    training: Mapping[str, Any] | None = None,
+    emulator: PathLike | None = None,
+    set: switching.Overrides = (),
+    segment_days: int | None = None,
+    show_progress: bool = True,
+    **options: Any,
+) -> Run:
+    """`coupling.run`, with the emulator retrained between segments.
+
+    `data` are the column data sets that the emulator learned from. `training` holds options of
+    `train` for each retraining. All other arguments are those of `coupling.run`.
+    """
+    overrides = _with_needed_keys(set)
+    setup = Setup.read(template, emulator, overrides)
+    if setup.emulator is None:
+        raise GwbridgeError("Adjustment retrains an emulator, and the run has none. Give one.")
+    if segment_days is None and setup.model.segment_days is None:
+        raise GwbridgeError("Adjustment happens between segments. Give --segment-days.")
+    adjuster = _Adjuster(as_paths(data), dict(training or {}), show_progress)
+    adjuster.check(setup, setup.emulator)
+    return coupling.run(
+        out,
+        template,
+        executable,
+        emulator=emulator,
+        set=overrides,
+        segment_days=segment_days,
+        between_segments=adjuster.next_generation,
+        show_progress=show_progress,
+        **options,
+    )
+
+
+def _with_needed_keys(given: switching.Overrides) -> switching.Overrides:
+    """The caller's come last, so that a contrary one takes effect and is then refused."""
+    needed = {f"{switching.GROUP}.{key}": value for key, value in _NEEDED_KEYS.items()}
+    if isinstance(given, Mapping):
+        return {**needed, **given}
+    texts = [given] if isinstance(given, str) else given
+    return [*(f"{key}={value}" for key, value in needed.items()), *texts]
+
+
+@dataclass(frozen=True)
+class _Adjuster:
+    old_data: Sequence[Path]
+    training: Mapping[str, Any]
+    show_progress: bool
+
+    def check(self, setup: Setup, emulator: Path) -> None:
+        """Refuse now what the first retraining would refuse after a segment of days."""
+        namelist = setup.model.namelist
+        for key, value in _NEEDED_KEYS.items():
+            if str(namelist.get(switching.GROUP, key)).lower() != str(value).lower():
+                raise GwbridgeError(f"Adjustment sets {key} in gwbridge_nml itself. Leave it out.")
+        if Path(str(namelist.get(switching.GROUP, "record_prefix") or "")).parent != Path():
+            raise GwbridgeError(
+                "Adjustment looks for recordings in each segment's own folder. "
+                "Take the folder out of record_prefix."
+            )
+        if namelist.get(switching.GROUP, "allow_other_settings"):
+            raise GwbridgeError(
+                "Adjustment mixes the run's drag with that of the old data, so both need the same "
+                "AD99 settings. Take allow_other_settings out of gwbridge_nml."
+            )
+        options = TrainingOptions.named(self._options(emulator))
+        old = TrainingData(self.old_data, options.validation_share)
+        old.require(design_for(options, old).inputs)
+        pref = vertical_grid.reference_pressures(namelist)
+        if pref is not None and not same_grid(pref / PREF_PER_PFULL, old.pfull):
+            raise GwbridgeError(
+                f"{old.paths[0]} is on another vertical grid than the model: "
+                f"{describe_grid(old.pfull)} against {describe_grid(pref / PREF_PER_PFULL)}. "
+                "Give columns that were recorded on the model's grid."
+            )
+        count_unseen(old)
+
+    def next_generation(self, run: Run) -> Path | None:
+        """The emulator for the next segment, or None if there is too little to learn from."""
+        current = run.segments[-1].emulator
+        counts = [int(segment.statistics.get("fallbacks") or 0) for segment in run.segments]
+        new = sum(n for n, s in zip(counts, run.segments, strict=True) if s.emulator == current)
+        if self.show_progress:
+            stderr.print(f"Day {run.days_done}: {new:,} columns have fallen back from {current}.")
+        if new < _FEWEST_NEW_COLUMNS:
+            return None
+        path = _folder(run, len(run.segments)) / "emulator.pt"
+        if not path.exists():
+            fallbacks = [_fallbacks(run, n, count) for n, count in enumerate(counts, 1) if count]
+            wanted = _FALLBACKS_TO_OLD * _length(self.old_data) / _length(fallbacks)
+            data = [*self.old_data, *fallbacks * min(max(1, round(wanted)), _MOST_REPEATS)]
+            train(data, path, show_progress=self.show_progress, **self._options(run.emulator))
+        return path
+
+    def _options(self, emulator: Path | None) -> dict[str, Any]:
+        length = {} if "epochs" in self.training else {"steps": _STEPS}
+        return {**length, **self.training, "start_from": emulator, "guard": True}
+
+
+def _folder(run: Run, number: int) -> Path:
+    return run.folder / "adjustment" / f"{number:04d}"
+
+
+def _fallbacks(run: Run, number: int, count: int) -> Path:
+    """A column data set of the `count` columns that fell back in a segment, or of a share."""
+    path = _folder(run, number) / "fallbacks.nc"
+    if not path.exists():
+        share = min(1.0, _MOST_COLUMNS_A_SEGMENT / count)
+        build_columns(segment_folder(run, number), path, only_fallbacks=True, share=share)
+    return path
+
+
+def _length(paths: Iterable[Path]) -> int:
+    total = 0
+    for path in paths:
+        with ColumnFile(path) as file:
+            total += len(file)
+    return total
