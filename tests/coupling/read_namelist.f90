@@ -10,16 +10,16 @@ program read_namelist
 
   call get_command_argument(1, path)
   call get_command_argument(2, group)
-  open (newunit=unit, file=path, action="read", status="old")
+  open (newunit=unit, file=path, action='read', status='old')
   select case (group)
-  case ("sample_nml")
+  case ('sample_nml')
     call read_sample()
-  case ("gwbridge_nml")
+  case ('gwbridge_nml')
     call read_bridge()
-  case ("rrtm_radiation_nml")
+  case ('rrtm_radiation_nml')
     call read_radiation()
   case default
-    error stop "no such group"
+    error stop 'no such group'
   end select
 
 contains
@@ -35,7 +35,7 @@ contains
     amount = -1
     levels = -1
     flag = .false.
-    label = "unset"
+    label = 'unset'
     read (unit, nml=sample_nml)
     print "(*(g0, :, '|'))", count, amount, flag, levels, trim(label)
   end subroutine read_sample
@@ -45,7 +45,7 @@ contains
     logical :: allow_other_settings
     namelist /gwbridge_nml/ scheme, emulator, allow_other_settings
 
-    emulator = ""
+    emulator = ''
     read (unit, nml=gwbridge_nml)
     print "(*(g0, :, '|'))", trim(scheme), trim(emulator)
   end subroutine read_bridge
@@ -61,7 +61,7 @@ contains
 
     co2ppmv = -1
     read (unit, nml=rrtm_radiation_nml)
-    print "(g0)", co2ppmv
+    print '(g0)', co2ppmv
   end subroutine read_radiation
 
 end program read_namelist

@@ -1,6 +1,7 @@
 """Checks on a real MiMA, a day at a time. docs/mima.md says how to point them at one."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -117,8 +118,10 @@ def test_each_rank_writes_its_share_of_the_wind_that_run_adds(own):
 
 
 def test_a_run_that_dies_while_writing_restarts_shows_why_and_counts_for_nothing(one_day):
-    with pytest.raises(GwbridgeError, match=r"(?s)FATAL.*stack.*goes on from day 0"):
-        one_day("small-stack", set={"fms_nml.domains_stack_size": 100_000})
+    with pytest.raises(GwbridgeError, match=r"(?s)FATAL.*stack.*goes on from day 0") as failure:
+        one_day("small-stack", set={"fms_nml.domains_stack_size": 60_000})
+    log = re.search(r"Its log is (.*model\.log)", str(failure.value))[1]
+    assert "Integration completed" in Path(log).read_text()
 
 
 def test_mima_itself_refuses_a_grid_that_the_emulator_did_not_learn(tmp_path, own, friction):

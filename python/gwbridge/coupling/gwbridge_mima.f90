@@ -93,7 +93,7 @@ contains
   subroutine log_line(line)
     character(len=*), intent(in) :: line
 
-    write (output_unit, "(a)") line
+    write (output_unit, '(a)') line
     flush (output_unit)
   end subroutine log_line
 
@@ -104,10 +104,10 @@ contains
     if (status == 0) return
     message = gwbridge_message()
     if (len(message) > longest_whole_message) then
-      write (error_unit, "(a)") "FATAL: gwbridge: "//message
+      write (error_unit, '(a)') 'FATAL: gwbridge: '//message
       flush (error_unit)
     end if
-    call error_mesg("gwbridge", message, FATAL)
+    call error_mesg('gwbridge', message, FATAL)
   end subroutine stop_on_failure
 
 end module gwbridge_mima

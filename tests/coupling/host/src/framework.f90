@@ -25,9 +25,9 @@ contains
     integer, intent(in) :: severity
     character(len=256) :: line  ! MiMA cuts its errors at this length too
 
-    write (line, "(a, i0)") "FATAL from PE ", mpp_pe()
-    line = trim(line)//": "//origin//": "//message
-    write (error_unit, "(a)") trim(line)
+    write (line, '(a, i0)') 'FATAL from PE ', mpp_pe()
+    line = trim(line)//': '//origin//': '//message
+    write (error_unit, '(a)') trim(line)
     flush (error_unit)
     if (severity == FATAL) call MPI_Abort(MPI_COMM_WORLD, 1)
   end subroutine error_mesg

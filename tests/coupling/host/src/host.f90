@@ -28,7 +28,7 @@ program host
   do step = 1, days*86400/dt
     call advance(wind(:, first:last, :, 1), wind(:, first:last, :, 2))
     if (mpp_pe() == 0 .and. modulo(time%elapsed, 86400) == 0) then
-      print "(a, i0)", " Integration completed through day ", time%elapsed/86400
+      print '(a, i0)', ' Integration completed through day ', time%elapsed/86400
     end if
   end do
   call cg_drag_end()
@@ -64,10 +64,10 @@ contains
   subroutine read_input()
     integer :: unit, status
 
-    open (newunit=unit, file="input.nml", action="read")
+    open (newunit=unit, file='input.nml', action='read')
     read (unit, nml=coupler_nml)
     close (unit)
-    open (newunit=unit, file="INPUT/wind.res", access="stream", action="read", iostat=status)
+    open (newunit=unit, file='INPUT/wind.res', access='stream', action='read', iostat=status)
     if (status /= 0) return
     read (unit) time%elapsed, wind
     close (unit)
@@ -101,7 +101,7 @@ contains
     call MPI_Allreduce(MPI_IN_PLACE, wind, size(wind), MPI_DOUBLE_PRECISION, MPI_SUM, &
                        MPI_COMM_WORLD)
     if (mpp_pe() /= 0) return
-    open (newunit=unit, file="RESTART/wind.res", access="stream", action="write")
+    open (newunit=unit, file='RESTART/wind.res', access='stream', action='write')
     write (unit) time%elapsed, wind
     close (unit)
   end subroutine write_restart

@@ -50,7 +50,7 @@ contains
   end subroutine cg_drag_calc
 
   subroutine cg_drag_end()
-    print "(a, i0)", "calls of the host's own scheme: ", own_calls
+    print '(a, i0)', "calls of the host's own scheme: ", own_calls
   end subroutine cg_drag_end
 
   subroutine gwfc(rate, wind, drag, diffusivity)
