@@ -122,6 +122,7 @@ void Ad99::add_wavelength(const double* wind, const Column& column, double* drag
     const double factor = column.tropical && sign < 0 ? s.kelvin_kludge : 1;
     const WaveBand band{sign,
                         faster,
+                        s.dc,
                         static_cast<int>(all + speed_count_ - faster),
                         column.tropical || s.flag == 0 ? source_wind : 0,
                         factor * s.bw,

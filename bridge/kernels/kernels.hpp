@@ -52,6 +52,7 @@ struct WaveColumn {
 struct WaveBand {
   double sign;          // -1 if mirrored
   const double* speed;  // sign c, rising, m/s
+  double speed_step;
   int count;
   double centre;            // of the spectrum, times sign, m/s
   double wide, wide_width;  // amplitude in m2/s2, and half-width in m/s

@@ -102,10 +102,10 @@ GWB_INLINE Floats round(Floats x) { return (x + 0x1.8p23f) - 0x1.8p23f; }
 GWB_INLINE Doubles where(Longs mask, Doubles x) { return Doubles(mask & Longs(x)); }
 
 GWB_INLINE double sum(Doubles x) {
-  for (int half = kDoubles / 2; half > 0; half /= 2) {
-    for (int lane = 0; lane < half; ++lane) x[lane] += x[lane + half];
-  }
-  return x[0];
+  double total = x[0];
+#pragma GCC unroll 8
+  for (int lane = 1; lane < kDoubles; ++lane) total += x[lane];
+  return total;
 }
 
 constexpr double kLn2 = 0.693147180559945309417;

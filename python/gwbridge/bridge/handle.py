@@ -82,7 +82,11 @@ class Bridge:
         """Load the emulator, and compile the torch engine first if it turns out to be needed."""
         grid = np.ascontiguousarray(pref, np.float64)
         arguments = self._handle, len(grid), self._ffi.from_buffer("double[]", grid), rank
+        options = self.options
+        if (options["scheme"], options["engine"]) == ("emulator", "torch"):
+            torch_engine.ensure()
         status = self._c.gwb_start(*arguments)
+        # Under 'auto', only the bridge knows whether the file needs torch.
         if status == self._c.GWB_ERROR_ENGINE and not torch_engine.is_built():
             torch_engine.ensure()
             status = self._c.gwb_start(*arguments)

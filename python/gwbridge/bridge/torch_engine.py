@@ -66,9 +66,18 @@ def torch_flags() -> list[str]:
         f"-D_GLIBCXX_USE_CXX11_ABI={int(torch.compiled_with_cxx11_abi())}",
         *("-isystem", str(root / "include")),
         f"-L{root / 'lib'}",
-        *("-Xlinker", "-rpath", "-Xlinker", str(root / "lib")),
+        *("-Xlinker", "-rpath", "-Xlinker", str(_run_path(root))),
         *("-ltorch_cpu", "-lc10"),
     ]
+
+
+def _run_path(root: Path) -> Path:
+    """torch's libraries, by way of a folder that is named after its version.
+
+    After an upgrade that way is gone, so a model gets an error and not another version's ABI.
+    """
+    record = root.with_name(f"torch-{version('torch')}.dist-info")
+    return record / ".." / root.name / "lib" if record.is_dir() else root / "lib"
 
 
 def _torch_root() -> Path:
