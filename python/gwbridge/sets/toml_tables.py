@@ -45,10 +45,12 @@ class Table:
 
     @classmethod
     def read(cls, path: PathLike) -> "Table":
+        text = _text(Path(path))
         try:
-            return cls(Path(path), "", tomllib.loads(_text(Path(path))))
+            return cls(Path(path), "", tomllib.loads(text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise GwbridgeError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+            mend = "Look for a no-break space there." if "\xa0" in text else "Mend that line."
+            raise GwbridgeError(f"{path} is not valid TOML: {error}. {mend}") from None
 
     def fault(self, cause: str) -> GwbridgeError:
         return GwbridgeError(f"{self.file}{f', [{self.name}]' * bool(self.name)}: {cause}")
