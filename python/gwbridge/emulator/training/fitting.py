@@ -72,6 +72,16 @@ class Fit:
         saved: dict[str, Any] | None = None,
     ) -> History:
         """`report` hears the share done. `save` gets a state that can come back as `saved`."""
+        threads = torch.get_num_threads()
+        torch.set_num_threads(threads if self.learner.gains_from_threads else 1)
+        try:
+            return self._run(report, save, saved)
+        finally:
+            torch.set_num_threads(threads)
+
+    def _run(
+        self, report: Report, save: Callable[[dict[str, Any]], None], saved: dict[str, Any] | None
+    ) -> History:
         if saved:
             self._restore(saved)
         elif self.held_out:

@@ -103,6 +103,9 @@ def _same_at_all_latitudes(settings: Mapping[str, float]) -> bool:
 class FluxLearner(Learner):
     """With `symmetric`, both directions get the same corrections."""
 
+    # Its operations are tiny. On a busy machine, threads mostly wait for each other.
+    gains_from_threads = False
+
     def __init__(self, start: FluxNetwork, settings: Mapping[str, float], symmetric: bool) -> None:
         super().__init__()
         self.settings = dict(settings)

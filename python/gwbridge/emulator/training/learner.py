@@ -15,6 +15,8 @@ _SAMPLES_AT_ONCE = 256  # keeps the widest layer within the processor's cache
 class Learner(nn.Module, ABC):
     """A network in training. `forward` takes the tensors that `prepare` gives, or rows of them."""
 
+    gains_from_threads = True
+
     @abstractmethod
     def prepare(self, inputs: Mapping[str, Tensor]) -> tuple[Tensor, ...]:
         """The features of 2 N samples from the physical inputs of N columns."""
