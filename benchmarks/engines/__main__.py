@@ -15,10 +15,9 @@ from benchmarks.engines.report import NATIVE, ONNX, PLAIN, SCALAR, TORCH, Row
 
 import gwbridge
 from gwbridge.bridge import torch_engine
-from gwbridge.progress import stderr
+from gwbridge.progress import progress
 
-_START_REPEATS = 3
-_LONG_ENOUGH = 20.0  # seconds in single calls, after which further rounds are skipped
+_LONG_ENOUGH = 15.0  # seconds in single calls, after which further rounds are skipped
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,8 @@ def contenders(
     return found
 
 
-def measure(options: argparse.Namespace) -> list[Row]:
+def measure(options: argparse.Namespace) -> tuple[list[Row], float]:
+    """A row for each contender, and the sgemm rate."""
     folder = options.out.absolute()
     torch.manual_seed(0)
     networks = {"WaveNet": WaveNet().eval(), "EDD": Edd().eval()}
@@ -80,49 +80,50 @@ def measure(options: argparse.Namespace) -> list[Row]:
         for contender in contenders(folder, networks, options.guarded)
         if any(word in f"{contender.scheme} {contender.engine}" for word in options.only)
     ]
-    rows = {contender: Row(contender.scheme, contender.engine) for contender in chosen}
-    programs = {
-        name: drivers.build(name, folder, options.ftorch)
-        for name in {"scalar", *(c.driver for c in chosen)}
-    }
-    workload = folder / "workload.bin"
-    for size in options.sizes:
-        columns = inputs.real_columns(size)
-        for scheme in dict.fromkeys(contender.scheme for contender in chosen):
-            inputs.write_workload(workload, columns, networks.get(scheme))
-            # The scalar scheme holds the same arrays and needs nothing more.
-            arrays = drivers.run(programs["scalar"], workload, workload, 0).megabytes
-            rivals = [contender for contender in chosen if contender.scheme == scheme]
-            for contender, timing in race(rivals, programs, workload, options).items():
-                row = rows[contender]
-                row.microseconds[size] = timing.seconds / size * 1e6
-                row.megabytes[size] = max(0.0, timing.megabytes - arrays)
-                if size == options.sizes[0]:
-                    arguments = programs[contender.driver], workload, contender.model
-                    starts = [drivers.run(*arguments, 0) for _ in range(_START_REPEATS)]
-                    row.start_ms = 1e3 * min(s.process_seconds - s.seconds for s in starts)
-                stderr.print(f"{scheme}, {row.engine}, {size}: {row.microseconds[size]:.1f} us")
-    workload.unlink()
-    return list(rows.values())
+    names = {"scalar", *(contender.driver for contender in chosen)}
+    programs = {name: drivers.build(name, folder, options.ftorch) for name in names}
 
+    def workload(contender: Contender, size: int) -> Path:
+        return (
+            folder / f"{contender.scheme if contender.scheme in networks else 'other'}-{size}.bin"
+        )
 
-def race(
-    rivals: list[Contender], programs: dict[str, Path], workload: Path, options: argparse.Namespace
-) -> dict[Contender, drivers.Timing]:
-    """Each one's best round. They take turns, so that a busy spell does not fall on one alone."""
-    timings: dict[Contender, list[drivers.Timing]] = {rival: [] for rival in rivals}
-    for _ in range(options.rounds):
-        for rival, so_far in timings.items():
-            if sum(timing.seconds for timing in so_far) < _LONG_ENOUGH:
-                program = programs[rival.driver]
-                so_far.append(drivers.run(program, workload, rival.model, options.seconds))
-    expected = timings[rivals[0]][0].last_drag
-    for rival, (timing, *_) in timings.items():
-        if not np.abs(timing.last_drag - expected).max() < 1e-3 * np.abs(expected).max():
-            raise SystemExit(f"{rival.scheme} through {rival.engine} gives another drag.")
-    return {
-        rival: min(found, key=lambda timing: timing.seconds) for rival, found in timings.items()
-    }
+    def run(contender: Contender, size: int, seconds: float) -> drivers.Timing:
+        program = programs[contender.driver]
+        return drivers.run(program, workload(contender, size), contender.model, seconds)
+
+    timings = {(contender, size): [] for size in options.sizes for contender in chosen}
+    arrays = {}  # megabytes: the scalar scheme holds a workload's arrays and needs nothing more
+    for contender, size in timings:
+        if (path := workload(contender, size)) not in arrays:
+            inputs.write_workload(path, inputs.real_columns(size), networks.get(contender.scheme))
+            arrays[path] = drivers.run(programs["scalar"], path, path, 0).megabytes
+
+    # A round visits every figure, so that a busy spell of the machine does not fall on one alone.
+    rates, starts = [], {contender: [] for contender in chosen}
+    with progress("Rounds", options.rounds) as advance:
+        for done in range(options.rounds):
+            rates.append(sgemm_gflops())
+            for (contender, size), so_far in timings.items():
+                if sum(timing.seconds for timing in so_far) < _LONG_ENOUGH:
+                    so_far.append(run(contender, size, options.seconds))
+            for contender, so_far in starts.items():
+                once = run(contender, options.sizes[0], 0)
+                so_far.append(once.process_seconds - once.seconds)
+            advance(done + 1)
+    for path in arrays:
+        path.unlink()
+
+    rows = {c: Row(c.scheme, c.engine, 1e3 * min(starts[c])) for c in chosen}
+    expected = {}  # the drag of each scheme's first engine
+    for (contender, size), found in timings.items():
+        best = min(found, key=lambda timing: timing.seconds)
+        drag = expected.setdefault((contender.scheme, size), best.last_drag)
+        if not np.abs(best.last_drag - drag).max() < 1e-3 * np.abs(drag).max():
+            raise SystemExit(f"{contender.scheme} through {contender.engine} gives another drag.")
+        rows[contender].microseconds[size] = best.seconds / size * 1e6
+        rows[contender].megabytes[size] = max(0, best.megabytes - arrays[workload(contender, size)])
+    return list(rows.values()), max(rates)
 
 
 def main() -> None:
@@ -133,7 +134,7 @@ def main() -> None:
         "--only", nargs="+", default=[""], help="parts of rows' names, as 'EDD native'"
     )
     parser.add_argument("--seconds", type=float, default=0.2, help="to spend on each round")
-    parser.add_argument("--rounds", type=int, default=4, help="for each figure; the best counts")
+    parser.add_argument("--rounds", type=int, default=3, help="for each figure; the best counts")
     parser.add_argument("--guarded", type=Path, help="an emulator file, to time its guard")
     parser.add_argument(
         "--ftorch",
@@ -146,9 +147,7 @@ def main() -> None:
     torch.set_num_threads(1)
     torch_engine.ensure()
 
-    before = sgemm_gflops()
-    rows = measure(options)
-    gflops = max(before, sgemm_gflops())
+    rows, gflops = measure(options)
     text = report.markdown(rows, gflops, "FTorch" if options.ftorch else "libtorch")
     (options.out / "engines.md").write_text(text)
     report.plot(rows, gflops, options.out / "engines.png")

@@ -28,21 +28,25 @@ class Demo:
 
 
 def demo(out: PathLike, *, seed: int = 1, years: int = 40, steps: int = 2000) -> Demo:
-    """Run the loop in the folder `out`. `seed` sets both the weather and the training."""
+    """Run the loop in the folder `out`. A repeat goes on from what is finished there.
+
+    `seed` sets both the weather and the training.
+    """
     out = Path(out)
     days, weather = years * _DAYS_PER_YEAR, {"column_model_nml.seed": seed}
 
     stderr.print("1/4 The control run, with AD99, recording its columns")
     recording = {"gwbridge_nml.record_calls": _RECORDED_SHARE}
     control = coupling.run(out / "control", days=days, set=weather | recording)
-    build_columns([control.folder], out / "columns.nc")
 
     stderr.print("2/4 Training a flux network on those columns and on MiMA's")
-    data = [out / "columns.nc", sample_path()]
-    train(data, out / "emulator.pt", arch="flux", steps=steps, seed=seed)
+    columns, emulator = out / "columns.nc", out / f"flux-{years}-years-{steps}-steps.pt"
+    if not emulator.exists():
+        build_columns([control.folder], columns)
+        train([columns, sample_path()], emulator, arch="flux", steps=steps, seed=seed)
 
     stderr.print("3/4 The same run, with the emulator switched in")
-    coupled = coupling.run(out / "emulator", days=days, emulator=out / "emulator.pt", set=weather)
+    coupled = coupling.run(out / "emulator", days=days, emulator=emulator, set=weather)
 
     stderr.print("4/4 Measuring both QBOs")
     result = Demo(
