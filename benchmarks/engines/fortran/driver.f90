@@ -8,9 +8,10 @@ program driver
 
   real(real64), parameter :: batch_seconds = 0.005_real64  ! well above the clock's resolution
   integer, parameter :: warm_up_calls = 3  ! TorchScript profiles and recompiles in its first calls
+  real(real64), parameter :: long_seconds = 1.5_real64  ! beside this, that work is small
   type(workload_type), target :: work
   character(4096) :: argument(4)
-  real(real64) :: budget, spent, least
+  real(real64) :: budget, spent, least, taken
   integer :: n, calls, unit
 
   do n = 1, size(argument)
@@ -22,11 +23,15 @@ program driver
 
   least = seconds_for(1)
   spent = least
-  do n = 1, warm_up_calls
-    if (spent >= budget) exit
-    least = min(least, seconds_for(1))
-    spent = spent + least
-  end do
+  if (budget > 0) then
+    do n = 1, warm_up_calls
+      if (spent >= long_seconds) exit
+      taken = seconds_for(1)
+      least = min(least, taken)
+      spent = spent + taken
+    end do
+    if (spent < long_seconds) spent = 0
+  end if
   do while (spent < budget)
     calls = ceiling(batch_seconds/max(least, 1.0e-6_real64))
     least = min(least, seconds_for(calls)/calls)
