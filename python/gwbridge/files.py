@@ -1,4 +1,4 @@
-"""Writing files whole or not at all."""
+"""Reading and writing files whole or not at all."""
 
 import os
 import shutil
@@ -9,6 +9,20 @@ from pathlib import Path
 from gwbridge.errors import GwbridgeError
 
 PathLike = str | os.PathLike[str]
+
+
+def read_limited(path: Path, most_bytes: int) -> bytes:
+    """The bytes of a file. One beyond the limit is refused without being read through."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(most_bytes + 1)
+    except OSError as error:
+        raise GwbridgeError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(content) > most_bytes:
+        raise GwbridgeError(
+            f"{path} is larger than the limit of {most_bytes >> 20} MiB. Check the path."
+        )
+    return content
 
 
 @contextmanager

@@ -3,19 +3,14 @@
 from pathlib import Path
 
 from gwbridge.errors import GwbridgeError
+from gwbridge.files import read_limited
 
 _MOST_BYTES = 2**20  # MiMA's namelists and tables have under 10 kB, and cg_drag.f90 under 100 kB
 
 
 def read_text(path: Path) -> str:
     """The text in any encoding that extends ASCII, with its line ends as they are."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise GwbridgeError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(content) > _MOST_BYTES:
-        raise GwbridgeError(f"{path} is larger than the limit of 1 MiB. Check the path.")
+    content = read_limited(path, _MOST_BYTES)
     if b"\0" in content:
         raise GwbridgeError(
             f"{path} is binary or UTF-16, which Fortran cannot read as text. Save it as UTF-8."

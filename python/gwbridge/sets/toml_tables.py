@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gwbridge.errors import GwbridgeError, suggestion
-from gwbridge.files import PathLike
+from gwbridge.files import PathLike, read_limited
 from gwbridge.sets.cluster import Cluster
 
 Kinds = Mapping[str, tuple[type, ...]]
@@ -103,13 +103,7 @@ def read_cluster(path: PathLike) -> Cluster:
 
 
 def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise GwbridgeError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(content) > _MOST_BYTES:
-        raise GwbridgeError(f"{path} is over the limit of 1 MiB for a TOML file. Check the path.")
+    content = read_limited(path, _MOST_BYTES)
     encoding = next((name for name, marks in _MARKS.items() if content.startswith(marks)), "utf-8")
     try:
         text = content.decode(encoding)
