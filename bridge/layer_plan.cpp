@@ -1,10 +1,10 @@
 #include "layer_plan.hpp"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 #include "error.hpp"
+#include "kernels/winograd_points.hpp"
 
 namespace gwb {
 namespace {
@@ -13,16 +13,8 @@ constexpr int kMaxLayers = 64;
 constexpr long kMaxFrameSize = 1 << 18;  // values of one sample between two layers
 
 // The least and the greatest sizes at which the shortcuts pay for their preparation.
-constexpr int kSparseLeastOutputs = 256, kSparseMostInputs = 256;
-constexpr int kQuartetsLeastChannels = 32, kQuartetsMostChannels = 1024;
-
-// Winograd's transform of a kernel's three taps.
-constexpr double kTapTransform[6][3] = {{1 / 4., 0, 0},
-                                        {-1 / 6., -1 / 6., -1 / 6.},
-                                        {-1 / 6., 1 / 6., -1 / 6.},
-                                        {1 / 24., 1 / 12., 1 / 6.},
-                                        {1 / 24., -1 / 12., 1 / 6.},
-                                        {0, 0, 1}};
+constexpr int kSparseLeastOutputs = 32;
+constexpr int kWindowsLeastInputs = 32, kWindowsLeastOutputs = 8, kWindowsMostChannels = 1024;
 
 void require(bool condition, const char* otherwise) {
   if (!condition) throw Error(GWB_ERROR_FILE, otherwise);
@@ -47,7 +39,7 @@ LayerPlan::LayerPlan(const Tables& tables, const std::string& prefix, Frame inpu
                 activation <= int(Activation::elu),
             "it has an unknown kind of layer. Upgrade gwbridge");
     const bool with_scalars = Kind(kind) == Kind::dense && row[3] != 0;
-    steps_.push_back({Kind(kind), frame_, frame_, Activation(activation), with_scalars, {}});
+    steps_.push_back({Kind(kind), frame_, frame_, Activation(activation), with_scalars});
     const std::string layer = text(prefix, "layer", n, "/");
     switch (Kind(kind)) {
       case Kind::dense: add_dense(tables, layer, row[2]); break;
@@ -66,28 +58,34 @@ void LayerPlan::set_output(long positions, long channels) {
 }
 
 template <class Weight>
-void LayerPlan::add_product(Product product, const float* bias, Weight weight) {
-  Step& step = steps_.back();
+Product LayerPlan::packed(Product product, const float* bias, Weight weight) {
+  const Step& step = steps_.back();
   const int lanes = kernels_.lanes;
-  const int fixed_width = step.kind == Kind::sparse ? lanes * kernels_.sparse_panel_vectors : 0;
-  const int padded_width = round_up(product.width, std::max(lanes, fixed_width));
-  float* packed = weights_.emplace_back((1L + product.depth) * padded_width).data();
-  product.weights = packed;
+  const int most = step.skips_zeros ? kernels_.sparse_panel_vectors : kernels_.panel_vectors;
+  const int padded_width = round_up(product.width, lanes);
+  float* panel = weights_.emplace_back((1L + product.depth) * padded_width).data();
+  product.weights = panel;
   for (int first = 0, width; first < padded_width; first += width) {
-    const int left = (padded_width - first) / lanes;
-    width = fixed_width ? fixed_width : lanes * next_panel_vectors(left, kernels_.panel_vectors);
+    width = lanes * next_panel_vectors((padded_width - first) / lanes, most);
     for (int n = 0; n < std::min(width, product.width - first); ++n) {
-      packed[n] = bias[first + n];
-      for (long k = 0; k < product.depth; ++k) packed[(1 + k) * width + n] = weight(first + n, k);
+      panel[n] = bias[first + n];
+      for (long k = 0; k < product.depth; ++k) panel[(1 + k) * width + n] = weight(first + n, k);
     }
-    packed += (1L + product.depth) * width;
+    panel += (1L + product.depth) * width;
   }
-  if (step.kind != Kind::quartets) {
-    product.in_offset += step.in.lead();
-    product.out_offset += step.out.lead();
-    product.activation = step.activation;
-  }
-  step.products.push_back(product);
+  return product;
+}
+
+template <class Weight>
+void LayerPlan::add_product(Product product, const float* bias, Weight weight) {
+  product.rectified = steps_.back().activation == Activation::relu;
+  steps_.back().products.push_back(packed(product, bias, weight));
+}
+
+void LayerPlan::skip_zeros_if_it_pays(int inputs, int outputs) {
+  const bool follows_relu = steps_.size() > 1 && steps_.end()[-2].activation == Activation::relu;
+  steps_.back().skips_zeros = follows_relu && kernels_.sparse_panel_vectors > 0 &&
+                              inputs <= kSparseMostInputs && outputs >= kSparseLeastOutputs;
 }
 
 void LayerPlan::add_dense(const Tables& tables, const std::string& layer, int positions) {
@@ -97,12 +95,7 @@ void LayerPlan::add_dense(const Tables& tables, const std::string& layer, int po
   set_output(positions, outputs / positions);
   const auto weight = tables.array<float>(layer + "weight", {outputs, inputs});
   const auto bias = tables.array<float>(layer + "bias", {outputs});
-  const bool follows_relu = steps_.size() > 1 && steps_.end()[-2].activation == Activation::relu;
-  if (follows_relu && kernels_.sparse_panel_vectors && outputs >= kSparseLeastOutputs &&
-      inputs <= kSparseMostInputs) {
-    steps_.back().kind = Kind::sparse;
-    scratch_size_ = std::max<std::size_t>(scratch_size_, 2 * kRowsPerPass * inputs);
-  }
+  skip_zeros_if_it_pays(inputs, outputs);
   add_product({inputs, outputs}, bias.data(),
               [&](long n, long k) { return weight[n * inputs + k]; });
 }
@@ -113,40 +106,64 @@ void LayerPlan::add_heads(const Tables& tables, const std::string& layer) {
   set_output(heads, outputs);
   const auto weight = tables.array<float>(layer + "weight", {heads, outputs, inputs});
   const auto bias = tables.array<float>(layer + "bias", {heads, outputs});
+  skip_zeros_if_it_pays(inputs, outputs);
   for (int head = 0; head < heads; ++head) {
     add_product({inputs, outputs, 1, head * inputs, 0, head * outputs}, &bias[head * outputs],
                 [&](long n, long k) { return weight[(head * outputs + n) * inputs + k]; });
   }
 }
 
-// Channels run fastest, so the three positions under the kernel are one run of values.
+template <class Tap>
+bool LayerPlan::add_windows(int taps, int out_step, const std::vector<float>& bias, Tap tap) {
+  Step& step = steps_.back();
+  const int positions = step.in.positions, inputs = step.in.channels, outputs = step.out.channels;
+  const int size = taps == 3 && positions % (kLargeWindow - 2) == 0 ? kLargeWindow : kSmallWindow;
+  const int each = size - taps + 1;
+  if (positions % each != 0 || inputs < kWindowsLeastInputs || outputs < kWindowsLeastOutputs ||
+      std::max(inputs, outputs) > kWindowsMostChannels) {
+    return false;
+  }
+  step.windows = {size, taps, positions / each, out_step};
+  AlignedFloats& kept_bias = weights_.emplace_back(padded(outputs));
+  std::copy(bias.begin(), bias.end(), kept_bias.begin());
+  step.windows.bias = kept_bias.data();
+  const std::vector<float> zeros(outputs);
+  for (int part = 0; part < size; ++part) {
+    double shares[3];
+    for (int t = 0; t < taps; ++t) shares[t] = tap_share(size, part, t, taps);
+    step.window_products.push_back(packed({inputs, outputs}, zeros.data(), [&](long n, long k) {
+      double weight = 0;
+      for (int t = 0; t < taps; ++t) weight += shares[t] * tap(n, k, t);
+      return static_cast<float>(weight);
+    }));
+  }
+  step.windows.products = step.window_products.data();
+  scratch_size_ =
+      std::max<std::size_t>(scratch_size_, size * (plane_size(inputs) + plane_size(outputs)));
+  return true;
+}
+
+// Channels run fastest, so the positions under the kernel are one run of values. Where a position's
+// outputs leave most of a vector empty, a row of the product takes a group of positions.
 void LayerPlan::add_conv(const Tables& tables, const std::string& layer) {
   const int positions = frame_.positions, inputs = frame_.channels;
   const int outputs = tables.shape(layer + "bias", 1)[0];
   set_output(positions, outputs);
   const auto weight = tables.array<float>(layer + "weight", {outputs, inputs, 3});
   const auto bias = tables.array<float>(layer + "bias", {outputs});
-  if (positions % 4 == 0 && std::min(inputs, outputs) >= kQuartetsLeastChannels &&
-      std::max(inputs, outputs) <= kQuartetsMostChannels) {
-    return add_quartets(weight, bias);
-  }
-  add_product({3 * inputs, outputs, positions, -inputs, inputs, 0, outputs}, bias.data(),
-              [&](long n, long k) { return weight[(n * inputs + k % inputs) * 3 + k / inputs]; });
-}
+  const auto tap = [&](long n, long input, long t) { return weight[(n * inputs + input) * 3 + t]; };
+  if (add_windows(3, outputs, bias, tap)) return;
 
-// All four outputs take the second product with a factor of 1, so that one carries the bias.
-void LayerPlan::add_quartets(const std::vector<float>& weight, const std::vector<float>& bias) {
-  const int inputs = steps_.back().in.channels, outputs = frame_.channels;
-  const std::vector<float> zeros(outputs);
-  steps_.back().kind = Kind::quartets;
-  scratch_size_ =
-      std::max<std::size_t>(scratch_size_, 6 * kRowsPerPass * (padded(inputs) + padded(outputs)));
-  for (int part = 0; part < 6; ++part) {
-    add_product({inputs, outputs}, (part == 1 ? bias : zeros).data(), [&](long n, long k) {
-      const float* taps = &weight[(n * inputs + k) * 3];
-      return static_cast<float>(std::inner_product(taps, taps + 3, kTapTransform[part], 0.0));
-    });
-  }
+  int group = std::max(1, kernels_.lanes / outputs);
+  while (positions % group != 0) --group;
+  std::vector<float> biases;
+  for (int n = 0; n < group; ++n) biases.insert(biases.end(), bias.begin(), bias.end());
+  const int width = group * outputs;
+  add_product({(group + 2) * inputs, width, positions / group, -inputs, group * inputs, 0, width},
+              biases.data(), [&](long n, long k) {
+                const long t = k / inputs - n / outputs;
+                return t >= 0 && t < 3 ? tap(n % outputs, k % inputs, t) : 0;
+              });
 }
 
 // Output 2i is tap 1 of input i. Output 2i + 1 is tap 2 of input i plus tap 0 of input i + 1.
@@ -157,10 +174,12 @@ void LayerPlan::add_upsample(const Tables& tables, const std::string& layer) {
   const auto weight = tables.array<float>(layer + "weight", {inputs, outputs, 3});
   const auto bias = tables.array<float>(layer + "bias", {outputs});
   const auto tap = [&](long n, long input, int t) { return weight[(input * outputs + n) * 3 + t]; };
+  const auto odd_tap = [&](long n, long input, long t) { return tap(n, input, t == 0 ? 2 : 0); };
   add_product({inputs, outputs, positions, 0, inputs, 0, 2 * outputs}, bias.data(),
               [&](long n, long k) { return tap(n, k, 1); });
+  if (add_windows(2, 2 * outputs, bias, odd_tap)) return;
   add_product({2 * inputs, outputs, positions, 0, inputs, outputs, 2 * outputs}, bias.data(),
-              [&](long n, long k) { return k < inputs ? tap(n, k, 2) : tap(n, k - inputs, 0); });
+              [&](long n, long k) { return odd_tap(n, k % inputs, k / inputs); });
 }
 
 // Activations never fall, so the previous layer's can wait until half of the values are gone.
@@ -168,12 +187,11 @@ void LayerPlan::add_max_pool() {
   steps_.back().activation = Activation::linear;
   if (steps_.size() > 1) {
     Step& previous = steps_.end()[-2];
-    if (previous.kind == Kind::quartets && previous.in.positions == previous.out.positions) {
-      steps_.pop_back();  // that kernel pools by itself
+    if (previous.windows.taps == 3 && !previous.windows.pooled) {
+      previous.windows.pooled = true;
+      steps_.pop_back();
     } else {
-      for (Product& product : previous.products) {
-        steps_.back().activation = std::exchange(product.activation, Activation::linear);
-      }
+      steps_.back().activation = std::exchange(previous.activation, Activation::linear);
     }
   }
   set_output((frame_.positions + 1) / 2, frame_.channels);
@@ -181,8 +199,7 @@ void LayerPlan::add_max_pool() {
 
 void LayerPlan::surround(const Step& step, Samples values, const float* scalars,
                          int samples) const {
-  const bool is_padded =
-      step.kind == Kind::conv || step.kind == Kind::quartets || step.kind == Kind::upsample;
+  const bool is_padded = step.kind == Kind::conv || step.kind == Kind::upsample;
   for (int sample = 0; sample < samples; ++sample) {
     float *first = values.data + sample * values.stride, *end = first + step.in.size();
     if (is_padded) {
@@ -193,30 +210,29 @@ void LayerPlan::surround(const Step& step, Samples values, const float* scalars,
   }
 }
 
+void LayerPlan::run_step(const Step& step, Samples in, Samples out, int samples,
+                         float* scratch) const {
+  if (step.kind == Kind::max_pool) {
+    kernels_.max_pool(in, out, samples, step.in.positions, step.in.channels);
+  } else if (step.windows.taps == 3) {
+    kernels_.convolve(step.windows, {in.data - step.in.channels, in.stride}, out, samples, scratch);
+  } else if (step.windows.taps == 2) {
+    kernels_.convolve(step.windows, in, {out.data + step.out.channels, out.stride}, samples,
+                      scratch);
+  }
+  const auto multiply = step.skips_zeros ? kernels_.multiply_sparse : kernels_.multiply;
+  for (const Product& product : step.products) multiply(product, in, out, samples);
+  const bool has_only_products = step.kind != Kind::max_pool && step.windows.taps == 0;
+  if (has_only_products && step.activation == Activation::relu) return;  // they rectify
+  kernels_.activate(step.activation, out, samples, step.out.size());
+}
+
 const float* LayerPlan::run(float* in, float* spare, const float* scalars, int samples,
                             float* scratch) const {
   for (const Step& step : steps_) {
-    const Samples from{in, step.in.stride()}, to{spare, step.out.stride()};
-    const Samples values{in + step.in.lead(), from.stride},
-        results{spare + step.out.lead(), to.stride};
+    const Samples values{in + step.in.lead(), step.in.stride()};
     surround(step, values, scalars, samples);
-    switch (step.kind) {
-      case Kind::max_pool:
-        kernels_.max_pool(values, results, samples, step.in.positions, step.in.channels,
-                          step.activation);
-        break;
-      case Kind::quartets: {
-        const bool pooled = step.out.positions < step.in.positions;
-        const Quartets layer{step.products.data(), step.in.positions / 4, pooled, step.activation};
-        kernels_.convolve_quartets(layer, values, results, samples, scratch);
-        break;
-      }
-      case Kind::sparse:
-        kernels_.multiply_sparse(step.products[0], from, to, samples, scratch);
-        break;
-      default:
-        for (const Product& product : step.products) kernels_.multiply(product, from, to, samples);
-    }
+    run_step(step, values, {spare + step.out.lead(), step.out.stride()}, samples, scratch);
     std::swap(in, spare);
   }
   return in;

@@ -41,32 +41,43 @@ class LayerPlan {
                    float* scratch) const;
 
  private:
-  // A file holds the first five. The others are faster ways to a dense layer and a convolution.
-  enum class Kind { dense, heads, conv, upsample, max_pool, sparse, quartets };
+  enum class Kind { dense, heads, conv, upsample, max_pool };
 
   struct Step {
     Kind kind;
     Frame in, out;
     Activation activation;
     bool with_scalars;
-    std::vector<Product> products;
+    bool skips_zeros = false;
+    std::vector<Product> products = {};
+    // A convolution, or its part of an upsampling, by Winograd's method: it runs before `products`.
+    Windows windows = {};
+    std::vector<Product> window_products = {};
   };
 
   void add_dense(const Tables&, const std::string& layer, int positions);
   void add_heads(const Tables&, const std::string& layer);
   void add_conv(const Tables&, const std::string& layer);
-  void add_quartets(const std::vector<float>& weight, const std::vector<float>& bias);
   void add_upsample(const Tables&, const std::string& layer);
   void add_max_pool();
+  void skip_zeros_if_it_pays(int inputs, int outputs);
   void set_output(long positions, long channels);
 
   // Writes the zeros or the scalars that a step reads beside each sample's values.
   void surround(const Step& step, Samples values, const float* scalars, int samples) const;
 
-  // Packs `weight(output, input)` for a product of the last step. Its offsets count from the
-  // frames' first values.
+  // Packs `weight(output, input)` into panels, for the last step.
+  template <class Weight>
+  Product packed(Product product, const float* bias, Weight weight);
+
   template <class Weight>
   void add_product(Product product, const float* bias, Weight weight);
+
+  // Takes `tap(output, input, tap)` for the last step. False if the method does not pay or fit.
+  template <class Tap>
+  bool add_windows(int taps, int out_step, const std::vector<float>& bias, Tap tap);
+
+  void run_step(const Step& step, Samples in, Samples out, int samples, float* scratch) const;
 
   const Kernels& kernels_;
   int scalars_, buffer_stride_;

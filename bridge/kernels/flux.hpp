@@ -90,7 +90,7 @@ class Spectrum {
         clamp((speed + shift_ + kSpectrumReach) * kKnotsPerSpeed, 0, kSpectrumKnots - 1);
     const Ints knot = __builtin_convertvector(min(at, all(kSpectrumKnots - 2.0f)), Ints);
     Floats left, right;
-#pragma GCC unroll 16
+    GWB_UNROLL
     for (int lane = 0; lane < kFloats; ++lane) {
       left[lane] = tail_[knot[lane]];
       right[lane] = tail_[knot[lane] + 1];

@@ -12,6 +12,8 @@ constexpr int kMaxLanes = 16;
 // Rows of a product that share each panel of weights while it is in the cache.
 constexpr int kRowsPerPass = 48;
 
+constexpr int kSparseMostInputs = 256;
+
 static constexpr int padded(int count) { return (count + kMaxLanes - 1) / kMaxLanes * kMaxLanes; }
 
 enum class Activation { linear, relu, elu };
@@ -22,17 +24,24 @@ struct Product {
   int depth, width, positions = 1;
   // In floats: where the first window starts, and how far each lies from the one before.
   int in_offset = 0, in_step = 0, out_offset = 0, out_step = 0;
-  Activation activation = Activation::linear;
+  bool rectified = false;          // by a ReLU
   const float* weights = nullptr;  // panels of (1 + depth) rows: the bias, then one row an input
 };
 
-// A convolution over `count` groups of four positions, with the pooling that may follow it.
-struct Quartets {
-  const Product* products;  // six
-  int count;
-  bool pooled;
-  Activation activation;
+// A convolution by Winograd's method, over `count` windows a sample, with the pooling that may
+// follow it.
+struct Windows {
+  int size, taps, count;
+  int out_step;  // floats from one output position to the next
+  bool pooled = false;
+  const float* bias = nullptr;
+  const Product* products = nullptr;  // `size` of them
 };
+
+// One product's inputs or outputs in a pass. The odd cache line spreads planes over the cache.
+static constexpr int plane_size(int channels) {
+  return kRowsPerPass * padded(channels) + kMaxLanes;
+}
 
 // Samples lie `stride` floats apart.
 struct Samples {
@@ -89,17 +98,19 @@ struct FluxColumn {
 struct Kernels {
   const char* name;
   int lanes, panel_vectors;  // a panel is at most panel_vectors vectors of floats wide
+  int sparse_panel_vectors;  // the same for `multiply_sparse`, or 0 where that does not pay
 
   void (*multiply)(const Product&, Samples in, Samples out, int samples);
-  void (*max_pool)(Samples in, Samples out, int samples, int positions, int channels, Activation);
 
-  // Panels are `sparse_panel_vectors` wide, and where that is 0 this kernel must not be used.
-  // `scratch` holds 2 kRowsPerPass depth values.
-  int sparse_panel_vectors;
-  void (*multiply_sparse)(const Product&, Samples in, Samples out, int samples, float* scratch);
+  // For one position of at most kSparseMostInputs inputs.
+  void (*multiply_sparse)(const Product&, Samples in, Samples out, int samples);
 
-  // `scratch` holds 6 kRowsPerPass (padded(depth) + padded(width)) values.
-  void (*convolve_quartets)(const Quartets&, Samples in, Samples out, int samples, float* scratch);
+  // `scratch` holds a plane of inputs and one of outputs for each product.
+  void (*convolve)(const Windows&, Samples in, Samples out, int samples, float* scratch);
+
+  // These two, and `convolve`, may write to the rest of an output's last vector.
+  void (*activate)(Activation, Samples values, int samples, int size);
+  void (*max_pool)(Samples in, Samples out, int samples, int positions, int channels);
 
   // Adds the flux B that each level takes from the band to `deposit`, and returns the sum of |B|.
   // `scratch` holds 2 (count + kMaxLanes) values.

@@ -1,4 +1,4 @@
-// Kernels for the layers of a network.
+// The matrix product behind dense layers, heads and convolutions.
 #pragma once
 
 #include "kernels/kernels.hpp"
@@ -7,113 +7,150 @@
 namespace gwb {
 namespace {
 
-// A patch of kRows by kPanelVectors sums fills the registers, but for its operands.
-constexpr int kRows = 6, kPanelVectors = kRegisters / 8;
+// The sums of a patch fill the registers, but for its operands.
+constexpr int kPatchSums = kRegisters * 3 / 4, kPanelVectors = kRegisters == 16 ? 3 : 4;
 
-GWB_INLINE Floats activate(Floats x, Activation activation) {
-  if (activation == Activation::relu) return max(Floats{}, x);
-  if (activation == Activation::linear) return x;
-  return max(Floats{}, x) + (exp2(min(Floats{}, x) * float(1 / kLn2)) - 1.0f);
+// Each row also takes a general register.
+constexpr int patch_rows(int vectors) {
+  return kPatchSums / vectors < 8 ? kPatchSums / vectors : 8;
 }
 
 GWB_INLINE void store_first(float* to, Floats x, int count) {
   if (count >= kFloats) return store(to, x);
   float lanes[kFloats];
   store(lanes, x);
-#pragma GCC unroll 16
+  GWB_UNROLL
   for (int lane = 0; lane < kFloats - 1; ++lane) {
     if (lane < count) to[lane] = lanes[lane];
   }
 }
 
+// Walks over the positions of one sample after another.
+class Rows {
+ public:
+  Rows(Samples samples, long offset, long step, int positions, int first = 0)
+      : step_(step),
+        gap_(samples.stride - positions * step),
+        positions_(positions),
+        data_(samples.data),
+        at_(offset + first / positions * long{samples.stride} + first % positions * step),
+        left_(positions - first % positions) {}
+
+  float* next() {
+    float* row = data_ + at_;
+    at_ += step_;
+    if (--left_ == 0) left_ = positions_, at_ += gap_;
+    return row;
+  }
+
+ private:
+  const long step_, gap_;
+  const int positions_;
+  float* const data_;
+  long at_;
+  int left_;
+};
+
 struct Panel {
   const float* weights;
   int depth, first_output, outputs_left;
-  Activation activation;
+  bool rectified;
+};
+
+template <class Work>
+GWB_INLINE void each_panel(const Product& product, int most_vectors, Work work) {
+  Panel panel{product.weights, product.depth, 0, product.width, product.rectified};
+  while (panel.outputs_left > 0) {
+    const int left = (panel.outputs_left + kFloats - 1) / kFloats;
+    const int vectors = next_panel_vectors(left, most_vectors);
+    work(panel, vectors);
+    panel.weights += (1L + product.depth) * vectors * kFloats;
+    panel.first_output += vectors * kFloats;
+    panel.outputs_left -= vectors * kFloats;
+  }
+}
+
+// The sums for a few rows and one panel, which stay in registers.
+template <int kHeight, int kVectors>
+class Patch {
+ public:
+  GWB_INLINE explicit Patch(const Panel& panel) {
+    GWB_UNROLL
+    for (int n = 0; n < kHeight * kVectors; ++n) {
+      sums_[n / kVectors][n % kVectors] = load(panel.weights + n % kVectors * kFloats);
+    }
+  }
+
+  // The operands of the shorter side stay in registers, and those of the longer pass through.
+  GWB_INLINE void add(const float* const* in, long k, const float* weights) {
+    GWB_UNROLL
+    for (int n = 0; n < kHeight * kVectors; ++n) {
+      const int row = kHeight > kVectors ? n / kVectors : n % kHeight;
+      const int v = kHeight > kVectors ? n % kVectors : n / kHeight;
+      sums_[row][v] = fma(all(in[row][k]), in_register(load(weights + v * kFloats)), sums_[row][v]);
+    }
+  }
+
+  GWB_INLINE void store(const Panel panel, float* const* out) {
+    if (panel.rectified) {
+      GWB_UNROLL
+      for (int n = 0; n < kHeight * kVectors; ++n) {
+        sums_[n / kVectors][n % kVectors] = max(Floats{}, sums_[n / kVectors][n % kVectors]);
+      }
+    }
+    GWB_UNROLL
+    for (int row = 0; row < kHeight; ++row) {
+      float* to = out[row] + panel.first_output;
+      GWB_UNROLL
+      for (int v = 0; v < kVectors; ++v) {
+        const int count = v + 1 < kVectors ? kFloats : panel.outputs_left - v * kFloats;
+        store_first(to + v * kFloats, sums_[row][v], count);
+      }
+    }
+  }
+
+ private:
+  Floats sums_[kHeight][kVectors];
 };
 
 // Each sum runs over the inputs in order, whatever the patch, so results do not depend on blocking.
 template <int kHeight, int kVectors>
 void multiply_patch(const Panel& panel, const float* const* in, float* const* out) {
-  Floats sums[kHeight][kVectors];
-  const float* weights = panel.weights;
-#pragma GCC unroll 32
-  for (int n = 0; n < kHeight * kVectors; ++n) {
-    sums[n / kVectors][n % kVectors] = load(weights + n % kVectors * kFloats);
-  }
-#pragma GCC unroll 2
+  Patch<kHeight, kVectors> patch(panel);
+#pragma GCC unroll 4
   for (long k = 0; k < panel.depth; ++k) {
-    weights += kVectors * kFloats;
-#pragma GCC unroll 32
-    for (int n = 0; n < kHeight * kVectors; ++n) {
-      const int row = n / kVectors, v = n % kVectors;
-      sums[row][v] = fma(all(in[row][k]), load(weights + v * kFloats), sums[row][v]);
-    }
+    patch.add(in, k, panel.weights + (1 + k) * kVectors * kFloats);
   }
-  const Panel p = panel;
-#pragma GCC unroll 32
-  for (int n = 0; n < kHeight * kVectors; ++n) {
-    const int row = n / kVectors, v = n % kVectors;
-    const Floats result = activate(sums[row][v], p.activation);
-    float* to = out[row] + p.first_output + v * kFloats;
-    store_first(to, result, v + 1 < kVectors ? kFloats : p.outputs_left - v * kFloats);
-  }
+  patch.store(panel, out);
 }
 
-template <int kHeight = kRows, int kVectors = kPanelVectors>
+template <int kVectors = kPanelVectors, int kHeight = patch_rows(kVectors)>
 void multiply_panel(const Panel& panel, int vectors, const float* const* in, float* const* out,
                     int rows) {
-  if constexpr (kVectors > 1) {
-    if (vectors < kVectors)
-      return multiply_panel<kHeight, kVectors - 1>(panel, vectors, in, out, rows);
+  if constexpr (kVectors > 1 && kHeight == patch_rows(kVectors)) {
+    if (vectors < kVectors) return multiply_panel<kVectors - 1>(panel, vectors, in, out, rows);
   }
   for (; rows >= kHeight; rows -= kHeight, in += kHeight, out += kHeight) {
     multiply_patch<kHeight, kVectors>(panel, in, out);
   }
   if constexpr (kHeight > 1) {
-    if (rows > 0)
-      multiply_panel<kHeight == 2 ? 1 : kHeight - 2, kVectors>(panel, vectors, in, out, rows);
+    constexpr int kLower = kHeight > 4 ? 4 : kHeight / 2;
+    if (rows > 0) multiply_panel<kVectors, kLower>(panel, vectors, in, out, rows);
   }
 }
 
 void multiply(const Product& product, Samples in, Samples out, int samples) {
+  Rows inputs{in, product.in_offset, product.in_step, product.positions};
+  Rows outputs{out, product.out_offset, product.out_step, product.positions};
   const float* in_rows[kRowsPerPass];
   float* out_rows[kRowsPerPass];
-  for (int sample = 0, position = 0; sample < samples;) {
-    int rows = 0;
-    for (; rows < kRowsPerPass && sample < samples; ++rows) {
-      in_rows[rows] = in.data + sample * in.stride + product.in_offset + position * product.in_step;
-      out_rows[rows] =
-          out.data + sample * out.stride + product.out_offset + position * product.out_step;
-      if (++position == product.positions) position = 0, ++sample;
-    }
-    Panel panel{product.weights, product.depth, 0, product.width, product.activation};
-    while (panel.outputs_left > 0) {
-      const int left = (panel.outputs_left + kFloats - 1) / kFloats;
-      const int vectors = next_panel_vectors(left, kPanelVectors);
+  for (int rows_left = samples * product.positions; rows_left > 0; rows_left -= kRowsPerPass) {
+    const int rows = min(rows_left, kRowsPerPass);
+    for (int row = 0; row < rows; ++row)
+      in_rows[row] = inputs.next(), out_rows[row] = outputs.next();
+    each_panel(product, kPanelVectors, [&](const Panel& panel, int vectors) {
       multiply_panel(panel, vectors, in_rows, out_rows, rows);
-      panel.weights += (1L + product.depth) * vectors * kFloats;
-      panel.first_output += vectors * kFloats;
-      panel.outputs_left -= vectors * kFloats;
-    }
-  }
-}
-
-void max_pool(Samples in, Samples out, int samples, int positions, int channels,
-              Activation activation) {
-  for (int sample = 0; sample < samples; ++sample) {
-    float* pooled = out.data + sample * out.stride;
-    // A last vector spills into the next position, which is written afterwards.
-    for (int position = 0; position < positions; position += 2) {
-      const float* a = in.data + sample * in.stride + position * channels;
-      const float* b = position + 1 < positions ? a + channels : a;
-      for (int c = 0; c < channels; c += kFloats) {
-        store(pooled + position / 2 * channels + c, max(load(a + c), load(b + c)));
-      }
-    }
-    for (int n = 0; n < (positions + 1) / 2 * channels; n += kFloats) {
-      store(pooled + n, activate(load(pooled + n), activation));
-    }
+    });
   }
 }
 

@@ -30,6 +30,7 @@ using Ints = decltype(Floats{} < Floats{});
 using Longs = decltype(Doubles{} < Doubles{});
 
 #define GWB_INLINE inline __attribute__((always_inline))
+#define GWB_UNROLL _Pragma("GCC unroll 32")
 
 GWB_INLINE Floats all(float x) { return x - Floats{}; }
 GWB_INLINE Doubles all(double x) { return x - Doubles{}; }
@@ -63,6 +64,25 @@ GWB_INLINE Floats fma(Floats a, Floats b, Floats c) { return a * b + c; }
 GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return a * b + c; }
 GWB_INLINE bool any(Longs mask) { return mask[0] | mask[1]; }
 #endif
+
+// Stops GCC from loading a vector anew for each of its uses.
+GWB_INLINE Floats in_register(Floats x) {
+#if defined(__x86_64__)
+  asm("" : "+v"(x));
+#endif
+  return x;
+}
+
+// Bit n is set where lane n of a comparison holds.
+GWB_INLINE std::uint64_t lane_bits(Ints mask) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return unsigned(_mm256_movemask_ps(__m256(mask)));
+#else
+  std::uint64_t bits = 0;
+  for (int lane = 0; lane < kFloats; ++lane) bits |= std::uint64_t(mask[lane] & 1) << lane;
+  return bits;
+#endif
+}
 
 // Both give `b` where either is NaN.
 template <class Value>
@@ -103,7 +123,7 @@ GWB_INLINE Doubles where(Longs mask, Doubles x) { return Doubles(mask & Longs(x)
 
 GWB_INLINE double sum(Doubles x) {
   double total = x[0];
-#pragma GCC unroll 8
+  GWB_UNROLL
   for (int lane = 1; lane < kDoubles; ++lane) total += x[lane];
   return total;
 }

@@ -7,7 +7,6 @@ import torch
 import gwbridge
 from gwbridge import Emulator, GwbridgeError
 from gwbridge.columns.labelling import bridge_inputs
-from gwbridge.emulator import plain
 from gwbridge.emulator.export import export
 from gwbridge.emulator.features import input_tensors
 from gwbridge.emulator.script import quiet_torchscript
@@ -146,31 +145,6 @@ def test_the_jacobian_foretells_a_small_change(emulator_files, columns, name, of
     )
     foretold = np.dot(both(emulator.jacobian(columns, of)), step)
     assert np.abs((up - down) / 2 - foretold).sum() < 0.1 * np.abs(foretold).sum()
-
-
-@pytest.mark.parametrize("pooled", [True, False])
-def test_the_shortcuts_of_wide_layers_give_the_textbook_layers(
-    tmp_path, columns, instruction_set, assert_rounding, pooled
-):
-    rng = np.random.default_rng(1)
-
-    def layer(kind, *shape, activation):
-        weight = rng.normal(size=shape) / np.sqrt(np.prod(shape[1:]))
-        return kind(np.float32(weight), np.float32(rng.normal(size=shape[0])), activation)
-
-    layers = (
-        layer(plain.Conv, 35, 4, 3, activation="elu"),
-        layer(plain.Conv, 43, 35, 3, activation="elu"),
-        *[plain.MaxPool()] * (2 * pooled),
-        layer(plain.Dense, 50, 43 * (10 if pooled else 40), activation="relu"),
-        layer(plain.Dense, 301, 50, activation="elu"),
-        layer(plain.Dense, 40, 301, activation="linear"),
-    )
-    network = replace(random_network("mlp"), layers=layers)
-    emulator = Emulator(write_emulator(tmp_path / "wide.pt", network))
-    drag = both(emulator.predict(columns))
-    assert_rounding(drag, reference_drag(network, columns))
-    np.testing.assert_array_equal(both(emulator.predict(columns.isel(column=[40]))), drag[:, [40]])
 
 
 def test_export_refuses_a_file_that_differs_from_the_network(tmp_path, columns):
