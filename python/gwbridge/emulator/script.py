@@ -80,21 +80,22 @@ def _member(plain: PlainNetwork, contents: Contents) -> nn.Module:
 
 
 class _Layered(nn.Module):
-    """Works on (samples, positions, channels), which lets every layer read its input in place."""
+    """Works on (positions, channels, samples). Every layer is then a matrix product on a view of
+    its input, which is faster than torch's convolutions."""
 
     def __init__(self, network: LayeredNetwork, source_level_pressure: float) -> None:
         super().__init__()
         self.network = network
         self.source_level_pressure = source_level_pressure
         self.weights = [_weights(layer) for layer in network.layers]
-        self.profile_scaling = _tensor(network.profile_mean), _tensor(1 / network.profile_scale)
-        self.scalar_scaling = _tensor(network.scalar_mean), _tensor(1 / network.scalar_scale)
-        self.output_scaling = _tensor(network.output_mean), _tensor(network.output_scale)
+        self.profile_scaling = _columns(network.profile_mean, 1 / network.profile_scale)
+        self.scalar_scaling = _columns(network.scalar_mean, 1 / network.scalar_scale)
+        self.output_scaling = _columns(network.output_mean, network.output_scale)
 
     def forward(self, inputs: dict[str, Tensor]) -> Tensor:
         def standardised(names: tuple[str, ...], mean: Tensor, inverse_scale: Tensor) -> Tensor:
-            values = [feature(name, inputs, self.source_level_pressure) for name in names]
-            return torch.stack(values, -1).sub_(mean).mul_(inverse_scale)
+            values = [feature(name, inputs, self.source_level_pressure).t() for name in names]
+            return torch.stack(values, -2).sub_(mean).mul_(inverse_scale)
 
         network = self.network
         x = standardised(network.profiles, *self.profile_scaling)
@@ -102,49 +103,65 @@ class _Layered(nn.Module):
         waiting = "linear"  # an activation waits until pooling has dropped half of its work
         for layer, weights in zip(network.layers, self.weights, strict=True):
             if isinstance(layer, MaxPool):
-                x = torch.cat([x, x[:, -1:]], 1) if positions % 2 else x
-                x, positions = torch.maximum(x[:, 0::2], x[:, 1::2]), (positions + 1) // 2
+                x = torch.cat([x, x[-1:]]) if positions % 2 else x
+                x, positions = torch.maximum(x[0::2], x[1::2]), (positions + 1) // 2
                 continue
             weight, bias = weights
             if isinstance(layer, Dense) and layer.with_scalars and network.scalars:
                 # Their share joins the bias, which saves copying the profiles beside them.
-                scalars, count = (
-                    standardised(network.scalars, *self.scalar_scaling),
-                    len(network.scalars),
-                )
-                weight, bias = weight[:-count], torch.addmm(bias, scalars, weight[-count:])
-            x, waiting = _applied(layer, _activated(x, waiting), weight, bias), layer.activation
+                scalars = standardised(network.scalars, *self.scalar_scaling)
+                count = len(network.scalars)
+                weight, bias = weight[:, :-count], torch.addmm(bias, weight[:, -count:], scalars)
+            x = _applied(layer, _activated(x, waiting), positions, weight, bias)
+            waiting = layer.activation
             if isinstance(layer, Dense | Upsample):
                 positions = layer.positions if isinstance(layer, Dense) else 2 * positions
 
         outputs = len(network.output_scale)
         mean, scale = self.output_scaling
-        drag = torch.addcmul(mean, _activated(x, waiting).flatten(1)[:, :outputs], scale)
-        return functional.pad(drag, (0, len(network.profile_mean) - outputs))
+        drag = torch.addcmul(mean, _activated(x, waiting).flatten(0, 1)[:outputs], scale)
+        return functional.pad(drag.t(), (0, len(network.profile_mean) - outputs)).contiguous()
+
+
+def _columns(*arrays: np.ndarray) -> tuple[Tensor, ...]:
+    """Each array with a last axis that broadcasts over samples."""
+    return tuple(_tensor(array[..., None]) for array in arrays)
 
 
 def _weights(layer: Layer) -> tuple[Tensor, ...]:
-    """A layer's weight and bias, laid out for `_applied`."""
+    """A layer's weight and bias, laid out for `_applied`. Taps lie side by side."""
     if isinstance(layer, MaxPool):
         return ()
-    weight, bias = _tensor(layer.weight), _tensor(layer.bias)
-    if isinstance(layer, Dense):
-        return weight.T.contiguous(), bias
-    if isinstance(layer, Heads):
-        return weight.transpose(1, 2).contiguous(), bias[:, None]
-    return weight[:, :, None].contiguous(memory_format=torch.channels_last), bias
-
-
-def _applied(layer: Layer, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-    if isinstance(layer, Dense):
-        return torch.addmm(bias, x.flatten(1), weight).unflatten(1, (layer.positions, -1))
+    weight = layer.weight
     if isinstance(layer, Conv):
-        return _from_image(functional.conv2d(_as_image(x), weight, bias, padding=(0, 1)))
-    if isinstance(layer, Upsample):
-        return _from_image(
-            functional.conv_transpose2d(_as_image(x), weight, bias, (1, 2), (0, 1), (0, 1))
-        )
-    return torch.baddbmm(bias, x.transpose(0, 1), weight).transpose(0, 1)
+        weight = np.hstack([weight[:, :, tap] for tap in (0, 1, 2)])
+    elif isinstance(layer, Upsample):
+        weight = np.hstack([weight[:, :, tap].T for tap in (1, 2, 0)])
+    return _tensor(weight), *_columns(layer.bias)
+
+
+def _applied(layer: Layer, x: Tensor, positions: int, weight: Tensor, bias: Tensor) -> Tensor:
+    def at_each_position(weight: Tensor, x: Tensor) -> Tensor:
+        return torch.baddbmm(bias, weight.expand(positions, -1, -1), x)
+
+    if isinstance(layer, Dense):
+        return torch.addmm(bias, weight, x.flatten(0, 1)).unflatten(0, (layer.positions, -1))
+    if isinstance(layer, Heads):
+        return at_each_position(weight, x)
+    if isinstance(layer, Conv):
+        return at_each_position(weight, _windows(x, layer.weight.shape[1], before=1))
+    # Output 2i is tap 1 of input i. Output 2i + 1 is tap 2 of input i plus tap 0 of input i + 1.
+    channels = len(layer.weight)
+    even = at_each_position(weight[:, :channels], x)
+    odd = at_each_position(weight[:, channels:], _windows(x, channels, before=0))
+    return torch.stack([even, odd], 1).flatten(0, 1)
+
+
+def _windows(x: Tensor, channels: int, before: int) -> Tensor:
+    """Each position's channels between those of `before` earlier positions and of the next one."""
+    zeros = torch.zeros_like(x[:1])
+    rows = torch.cat([*[zeros] * before, x, zeros]).flatten(0, 1)
+    return rows.unfold(0, (before + 2) * channels, channels).transpose(1, 2)
 
 
 def _activated(x: Tensor, activation: str) -> Tensor:
@@ -153,11 +170,3 @@ def _activated(x: Tensor, activation: str) -> Tensor:
     if activation == "relu":
         return x.relu_()
     return x.clamp(max=0).exp_().sub_(1).clamp_(min=x)  # ELU, in under half the time of torch's
-
-
-def _as_image(x: Tensor) -> Tensor:
-    return x[:, None].permute(0, 3, 1, 2)
-
-
-def _from_image(image: Tensor) -> Tensor:
-    return image[:, :, 0].transpose(1, 2)
