@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import statistics
 import time
 import timeit
 from dataclasses import dataclass
@@ -11,13 +12,13 @@ import numpy as np
 import torch
 from benchmarks.engines import drivers, inputs, report
 from benchmarks.engines.networks import Edd, WaveNet
-from benchmarks.engines.report import NATIVE, ONNX, PLAIN, SCALAR, TORCH, Row
+from benchmarks.engines.report import GROWTH_SIZES, NATIVE, ONNX, PLAIN, SCALAR, TORCH, Row
 
 import gwbridge
 from gwbridge.bridge import torch_engine
 from gwbridge.progress import progress
 
-_LONG_ENOUGH = 15.0  # seconds in single calls, after which further rounds are skipped
+_TOO_LONG = 15.0  # seconds: a call that lasts longer is timed in one round only
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,15 @@ def measure(options: argparse.Namespace) -> tuple[list[Row], float]:
             folder / f"{contender.scheme if contender.scheme in networks else 'other'}-{size}.bin"
         )
 
-    def run(contender: Contender, size: int, seconds: float) -> drivers.Timing:
+    def run(contender: Contender, size: int, seconds: float, calls: int = 1) -> drivers.Timing:
         program = programs[contender.driver]
-        return drivers.run(program, workload(contender, size), contender.model, seconds)
+        return drivers.run(program, workload(contender, size), contender.model, seconds, calls)
+
+    def growth(contender: Contender) -> float:
+        """Both sides do equal work, since a short timing escapes a neighbour's load more often."""
+        small, large = GROWTH_SIZES
+        calls = large // small
+        return run(contender, large, 0).seconds / run(contender, small, 0, calls).seconds / calls
 
     timings = {(contender, size): [] for size in options.sizes for contender in chosen}
     arrays = {}  # megabytes: the scalar scheme holds a workload's arrays and needs nothing more
@@ -101,20 +108,26 @@ def measure(options: argparse.Namespace) -> tuple[list[Row], float]:
 
     # A round visits every figure, so that a busy spell of the machine does not fall on one alone.
     rates, starts = [], {contender: [] for contender in chosen}
+    has_both = set(GROWTH_SIZES) <= set(options.sizes)
+    growths = {contender: [] for contender in chosen if has_both and contender.engine == NATIVE}
     with progress("Rounds", options.rounds) as advance:
         for done in range(options.rounds):
             rates.append(sgemm_gflops())
             for (contender, size), so_far in timings.items():
-                if sum(timing.seconds for timing in so_far) < _LONG_ENOUGH:
+                if not so_far or so_far[0].seconds < _TOO_LONG:
                     so_far.append(run(contender, size, options.seconds))
             for contender, so_far in starts.items():
                 once = run(contender, options.sizes[0], 0)
                 so_far.append(once.process_seconds - once.seconds)
+            for contender, so_far in growths.items():
+                so_far.append(growth(contender))
             advance(done + 1)
     for path in arrays:
         path.unlink()
 
     rows = {c: Row(c.scheme, c.engine, 1e3 * min(starts[c])) for c in chosen}
+    for contender, ratios in growths.items():
+        rows[contender].growth = statistics.median(ratios)
     expected = {}  # the drag of each scheme's first engine
     for (contender, size), found in timings.items():
         best = min(found, key=lambda timing: timing.seconds)
@@ -134,7 +147,7 @@ def main() -> None:
         "--only", nargs="+", default=[""], help="parts of rows' names, as 'EDD native'"
     )
     parser.add_argument("--seconds", type=float, default=0.2, help="to spend on each round")
-    parser.add_argument("--rounds", type=int, default=3, help="for each figure; the best counts")
+    parser.add_argument("--rounds", type=int, default=7, help="for each figure")
     parser.add_argument("--guarded", type=Path, help="an emulator file, to time its guard")
     parser.add_argument(
         "--ftorch",

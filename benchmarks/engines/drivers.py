@@ -67,13 +67,13 @@ def _compile(command: list[Path | str], folder: Path) -> None:
     subprocess.run(command, cwd=folder, check=True)
 
 
-def run(program: Path, workload: Path, model: Path, seconds: float) -> Timing:
+def run(program: Path, workload: Path, model: Path, seconds: float, calls: int = 1) -> Timing:
     def spent() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     drag, before = workload.with_suffix(".drag"), spent()
     printed = subprocess.run(
-        [program, workload, model, str(seconds), drag],
+        [program, workload, model, str(seconds), drag, str(calls)],
         env=os.environ | _ENVIRONMENT,
         check=True,
         stdout=subprocess.PIPE,

@@ -1,7 +1,7 @@
 """Small WaveNet and small EDD with the paper's inputs, written as a user would write them.
 
 Each takes one row of standardised features a sample: its profiles one after another, then its
-scalars. The weights are random, since speed does not depend on them.
+scalars. The weights are torch's random ones.
 """
 
 import numpy as np

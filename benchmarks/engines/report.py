@@ -16,6 +16,7 @@ NATIVE, TORCH, PLAIN, ONNX, SCALAR = (
     "ONNX Runtime",
     "scalar",
 )
+GROWTH_SIZES = 8192, 81920
 _MULTIPLY_ADDS = {"WaveNet": WaveNet.multiply_adds, "EDD": Edd.multiply_adds}
 
 
@@ -26,6 +27,7 @@ class Row:
     start_ms: float = 0.0
     microseconds: dict[int, float] = field(default_factory=dict)  # a column, by block size
     megabytes: dict[int, float] = field(default_factory=dict)
+    growth: float | None = None  # of the time a column, between the two GROWTH_SIZES
 
 
 def at_sgemm_rate(scheme: str, gflops: float) -> float:
@@ -109,9 +111,10 @@ def _targets(rows: Sequence[Row], gflops: float) -> Iterator[list[str]]:
         if plain := by_name.get((scheme, PLAIN)):
             ratio = row.start_ms / plain.start_ms
             yield line(f"{scheme}: start of native over {PLAIN}", ratio, 0.1, at_most=True)
-        if {8192, 81920} <= set(sizes):
-            ratio = row.microseconds[81920] / row.microseconds[8192]
-            yield line(f"{scheme}: native's time at 81,920 over 8,192", ratio, 1.1, at_most=True)
+        if row.growth:
+            small, large = GROWTH_SIZES
+            what = f"{scheme}: native's time at {large:,} over {small:,}"
+            yield line(what, row.growth, 1.1, at_most=True)
     if {("guard off", NATIVE, 8192), ("guard on", NATIVE, 8192)} <= set(time):
         ratio = time["guard on", NATIVE, 8192] / time["guard off", NATIVE, 8192]
         yield line("Time with the guard over time without, at 8,192", ratio, 1.15, at_most=True)

@@ -1,5 +1,6 @@
-!> Times one contender: driver WORKLOAD MODEL SECONDS DRAG_FILE. Prints the least processor time of
-!> a call in seconds, and the peak resident memory in kB. With 0 seconds it calls only once.
+!> Times one contender: driver WORKLOAD MODEL SECONDS DRAG_FILE CALLS. Prints the least processor
+!> time of a call in seconds, and the peak resident memory in kB. The first timing is the mean of
+!> CALLS calls, and with 0 seconds it is the only one.
 program driver
   use, intrinsic :: iso_fortran_env, only: output_unit, real64
   use contender, only: load, run
@@ -10,7 +11,7 @@ program driver
   integer, parameter :: warm_up_calls = 3  ! TorchScript profiles and recompiles in its first calls
   real(real64), parameter :: long_seconds = 1.5_real64  ! beside this, that work is small
   type(workload_type), target :: work
-  character(4096) :: argument(4)
+  character(4096) :: argument(5)
   real(real64) :: budget, spent, least, taken
   integer :: n, calls, unit
 
@@ -18,10 +19,11 @@ program driver
     call get_command_argument(n, argument(n))
   end do
   read (argument(3), *) budget
+  read (argument(5), *) calls
   call read_workload(trim(argument(1)), work)
   call load(trim(argument(2)), work)
 
-  least = seconds_for(1)
+  least = seconds_for(calls)/calls
   spent = least
   if (budget > 0) then
     do n = 1, warm_up_calls
