@@ -10,7 +10,7 @@ namespace {
 
 // Enough columns to reuse each weight well, and few enough to keep the layers in the cache. Each
 // torch operation has a fixed cost, so that engine takes more.
-constexpr int kNativeTileColumns = 24, kTorchTileColumns = 64;
+constexpr int kNativeTileColumns = 24, kTorchTileColumns = 96;
 
 // Returns the host's number of levels.
 int check_host(const Blueprint& blueprint, const Configuration& configuration) {

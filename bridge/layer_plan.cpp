@@ -63,7 +63,7 @@ Product LayerPlan::packed(Product product, const float* bias, Weight weight) {
   const int lanes = kernels_.lanes;
   const int most = step.skips_zeros ? kernels_.sparse_panel_vectors : kernels_.panel_vectors;
   const int padded_width = round_up(product.width, lanes);
-  float* panel = weights_.emplace_back((1L + product.depth) * padded_width).data();
+  float* panel = weights_.take((1L + product.depth) * padded_width);
   product.weights = panel;
   for (int first = 0, width; first < padded_width; first += width) {
     width = lanes * next_panel_vectors((padded_width - first) / lanes, most);
@@ -124,9 +124,9 @@ bool LayerPlan::add_windows(int taps, int out_step, const std::vector<float>& bi
     return false;
   }
   step.windows = {size, taps, positions / each, out_step};
-  AlignedFloats& kept_bias = weights_.emplace_back(padded(outputs));
-  std::copy(bias.begin(), bias.end(), kept_bias.begin());
-  step.windows.bias = kept_bias.data();
+  float* kept_bias = weights_.take(outputs);
+  std::copy(bias.begin(), bias.end(), kept_bias);
+  step.windows.bias = kept_bias;
   const std::vector<float> zeros(outputs);
   for (int part = 0; part < size; ++part) {
     double shares[3];

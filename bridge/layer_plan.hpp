@@ -84,7 +84,7 @@ class LayerPlan {
   std::size_t scratch_size_ = 0;
   Frame frame_;
   std::vector<Step> steps_;
-  std::vector<AlignedFloats> weights_;
+  FloatArena weights_;
 };
 
 }  // namespace gwb

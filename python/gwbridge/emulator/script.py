@@ -129,39 +129,32 @@ def _columns(*arrays: np.ndarray) -> tuple[Tensor, ...]:
 
 
 def _weights(layer: Layer) -> tuple[Tensor, ...]:
-    """A layer's weight and bias, laid out for `_applied`. Taps lie side by side."""
+    """A layer's weight and bias, laid out for `_applied`."""
     if isinstance(layer, MaxPool):
         return ()
-    weight = layer.weight
+    weight, bias = layer.weight, layer.bias
     if isinstance(layer, Conv):
         weight = np.hstack([weight[:, :, tap] for tap in (0, 1, 2)])
     elif isinstance(layer, Upsample):
-        weight = np.hstack([weight[:, :, tap].T for tap in (1, 2, 0)])
-    return _tensor(weight), *_columns(layer.bias)
+        weight, bias = np.vstack([weight[:, :, tap].T for tap in (0, 1, 2)]), np.tile(bias, 2)
+    return _tensor(weight), *_columns(bias)
 
 
 def _applied(layer: Layer, x: Tensor, positions: int, weight: Tensor, bias: Tensor) -> Tensor:
-    def at_each_position(weight: Tensor, x: Tensor) -> Tensor:
-        return torch.baddbmm(bias, weight.expand(positions, -1, -1), x)
-
     if isinstance(layer, Dense):
         return torch.addmm(bias, weight, x.flatten(0, 1)).unflatten(0, (layer.positions, -1))
+    weight = weight.expand(positions, -1, -1)
     if isinstance(layer, Heads):
-        return at_each_position(weight, x)
+        return torch.baddbmm(bias, weight, x)
     if isinstance(layer, Conv):
-        return at_each_position(weight, _windows(x, layer.weight.shape[1], before=1))
+        zeros, inputs = torch.zeros_like(x[:1]), layer.weight.shape[1]
+        windows = torch.cat([zeros, x, zeros]).flatten(0, 1).unfold(0, 3 * inputs, inputs)
+        return torch.baddbmm(bias, weight, windows.transpose(1, 2))
     # Output 2i is tap 1 of input i. Output 2i + 1 is tap 2 of input i plus tap 0 of input i + 1.
-    channels = len(layer.weight)
-    even = at_each_position(weight[:, :channels], x)
-    odd = at_each_position(weight[:, channels:], _windows(x, channels, before=0))
-    return torch.stack([even, odd], 1).flatten(0, 1)
-
-
-def _windows(x: Tensor, channels: int, before: int) -> Tensor:
-    """Each position's channels between those of `before` earlier positions and of the next one."""
-    zeros = torch.zeros_like(x[:1])
-    rows = torch.cat([*[zeros] * before, x, zeros]).flatten(0, 1)
-    return rows.unfold(0, (before + 2) * channels, channels).transpose(1, 2)
+    outputs = len(layer.bias)
+    pairs = torch.baddbmm(bias, weight[:, outputs:], x)
+    pairs[:-1, outputs:].add_(torch.bmm(weight[1:, :outputs], x[1:]))
+    return pairs.reshape(2 * positions, outputs, -1)
 
 
 def _activated(x: Tensor, activation: str) -> Tensor:
