@@ -9,8 +9,9 @@ namespace gwb {
 namespace {
 
 // Enough columns to reuse each weight well, and few enough to keep the layers in the cache. Each
-// torch operation has a fixed cost, so that engine takes more.
-constexpr int kNativeTileColumns = 24, kTorchTileColumns = 96;
+// torch operation has a fixed cost, so that engine takes more. WaveNet's TorchScript runs a few
+// heads at a time, which leaves room for yet more.
+constexpr int kNativeTileColumns = 24, kTorchTileColumns = 96, kTorchWaveNetTileColumns = 240;
 
 // Returns the host's number of levels.
 int check_host(const Blueprint& blueprint, const Configuration& configuration) {
@@ -66,7 +67,9 @@ void Emulator::choose_engine(const Blueprint& blueprint, const Options& options)
   if (options.member != 0) throw Error(GWB_ERROR_SETTINGS, "member needs the native engine");
   engine_name_ = "torch";
   engine_ = torch_engine(blueprint, options.threads);
-  tile_columns_ = kTorchTileColumns * std::min(options.threads, 8);
+  const bool is_wavenet = blueprint.tables().text("architecture") == "wavenet";
+  const int each_thread = is_wavenet ? kTorchWaveNetTileColumns : kTorchTileColumns;
+  tile_columns_ = each_thread * std::min(options.threads, 8);
 }
 
 void Emulator::load_bias_table(const Blueprint& blueprint) {

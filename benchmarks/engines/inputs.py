@@ -64,7 +64,7 @@ def write_models(stem: Path, network: Network) -> None:
     features = features_of(network, columns)
     inputs = inputs_for(network.profiles + network.scalars)
     contents = Contents(
-        stem.name,
+        stem.name.lower(),
         (plain_weights(network),),
         inputs,
         columns["pfull"].values,

@@ -1,4 +1,4 @@
-"""Layers that the native engine computes in another way than their definition."""
+"""Layers that the engines compute in another way than their definition."""
 
 from dataclasses import replace
 
@@ -60,7 +60,8 @@ def emulator(request, tmp_path_factory):
 
 def test_they_give_the_textbook_layers(emulator, columns, instruction_set, assert_rounding):
     path, expected = emulator
-    assert_rounding(both(Emulator(path, "native").predict(columns)), expected)
+    for engine in ("native", "torch"):
+        assert_rounding(both(Emulator(path, engine).predict(columns)), expected)
 
 
 def test_they_do_not_depend_on_the_block(emulator, columns, instruction_set):
