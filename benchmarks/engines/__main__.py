@@ -146,8 +146,8 @@ def main() -> None:
     parser.add_argument(
         "--only", nargs="+", default=[""], help="parts of rows' names, as 'EDD native'"
     )
-    parser.add_argument("--seconds", type=float, default=0.2, help="to spend on each round")
-    parser.add_argument("--rounds", type=int, default=7, help="for each figure")
+    parser.add_argument("--seconds", type=float, default=0.5, help="to spend on each round")
+    parser.add_argument("--rounds", type=int, default=5, help="for each figure")
     parser.add_argument("--guarded", type=Path, help="an emulator file, to time its guard")
     parser.add_argument(
         "--ftorch",
