@@ -25,7 +25,7 @@ void through_libxsmm(const Matrix& weight, const Matrix& in, Matrix& out) {
   kernel(weight.data(), in.data(), out.data());
 }
 
-// Each head has matrices of its own, which LIBXSMM runs faster than one wide matrix.
+// Each head has matrices of its own, of the small size that LIBXSMM is made for.
 double microseconds_a_column(Multiply multiply, int columns) {
   std::vector<Matrix> weights{Matrix::Random(128, 80)};
   for (int head = 0; head < 33; ++head) {

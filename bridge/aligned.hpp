@@ -46,8 +46,8 @@ class FloatArena {
     constexpr std::size_t kLineFloats = kCacheLine / sizeof(float);
     count = (count + kLineFloats - 1) / kLineFloats * kLineFloats;
     if (count > left_) {
-      taken_ += count;
-      const bool is_large = taken_ * sizeof(float) >= kHugePage / 8;
+      requested_ += count;  // a small network gets no page that it would not fill
+      const bool is_large = requested_ * sizeof(float) >= kHugePage / 8;
       left_ = std::max(count, is_large ? kHugePage / sizeof(float) : 0);
       blocks_.emplace_back(left_);
     }
@@ -58,7 +58,7 @@ class FloatArena {
 
  private:
   std::vector<AlignedFloats> blocks_;
-  std::size_t taken_ = 0, left_ = 0;
+  std::size_t requested_ = 0, left_ = 0;
 };
 
 constexpr int round_up(int n, int multiple) { return (n + multiple - 1) / multiple * multiple; }
