@@ -15,16 +15,6 @@ constexpr int patch_rows(int vectors) {
   return kPatchSums / vectors < 8 ? kPatchSums / vectors : 8;
 }
 
-GWB_INLINE void store_first(float* to, Floats x, int count) {
-  if (count >= kFloats) return store(to, x);
-  float lanes[kFloats];
-  store(lanes, x);
-  GWB_UNROLL
-  for (int lane = 0; lane < kFloats - 1; ++lane) {
-    if (lane < count) to[lane] = lanes[lane];
-  }
-}
-
 // Walks over the positions of one sample after another.
 class Rows {
  public:

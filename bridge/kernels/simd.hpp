@@ -30,7 +30,7 @@ using Ints = decltype(Floats{} < Floats{});
 using Longs = decltype(Doubles{} < Doubles{});
 
 #define GWB_INLINE inline __attribute__((always_inline))
-#define GWB_UNROLL _Pragma("GCC unroll 32")
+#define GWB_UNROLL _Pragma("GCC unroll 64")
 
 GWB_INLINE Floats all(float x) { return x - Floats{}; }
 GWB_INLINE Doubles all(double x) { return x - Doubles{}; }
@@ -45,6 +45,20 @@ GWB_INLINE auto load(const Real* from) {
 template <class Real, class Vector>
 GWB_INLINE void store(Real* to, Vector vector) {
   __builtin_memcpy(to, &vector, sizeof vector);
+}
+
+GWB_INLINE void store_first(float* to, Floats x, int count) {
+  if (count >= kFloats) return store(to, x);
+#if defined(__AVX512F__)
+  _mm512_mask_storeu_ps(to, __mmask16((1u << count) - 1), x);
+#else
+  float lanes[kFloats];
+  store(lanes, x);
+  GWB_UNROLL
+  for (int lane = 0; lane < kFloats - 1; ++lane) {
+    if (lane < count) to[lane] = lanes[lane];
+  }
+#endif
 }
 
 #if defined(__AVX512F__)
@@ -75,7 +89,9 @@ GWB_INLINE Floats in_register(Floats x) {
 
 // Bit n is set where lane n of a comparison holds.
 GWB_INLINE std::uint64_t lane_bits(Ints mask) {
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  return _mm512_test_epi32_mask(__m512i(mask), __m512i(mask));
+#elif defined(__AVX2__)
   return unsigned(_mm256_movemask_ps(__m256(mask)));
 #else
   std::uint64_t bits = 0;

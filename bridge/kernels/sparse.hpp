@@ -13,8 +13,8 @@ namespace gwb {
 namespace {
 
 // Skipping needs more loads for each multiply-add. It is on where that was measured to pay.
-constexpr bool kSkipsZeros = kFloats == 8;
-constexpr int kSparsePanelVectors = 6, kWordBits = 64;
+constexpr bool kSkipsZeros = kFloats >= 8;
+constexpr int kSparsePanelVectors = 4, kWordBits = 64;
 
 struct Pair {
   const float* in[2];
