@@ -62,8 +62,11 @@ Product LayerPlan::packed(Product product, const float* bias, Weight weight) {
   const Step& step = steps_.back();
   const int lanes = kernels_.lanes;
   const int most = step.skips_zeros ? kernels_.sparse_panel_vectors : kernels_.panel_vectors;
-  const int padded_width = round_up(product.width, lanes);
-  float* panel = weights_.take((1L + product.depth) * padded_width);
+  const int last = product.width % lanes;
+  const bool folds = last > 0 && 2 * last <= lanes && product.depth % 2 == 0 && !step.skips_zeros;
+  const int padded_width = folds ? product.width - last : round_up(product.width, lanes);
+  const long folded_size = folds ? (1L + product.depth / 2) * lanes : 0;
+  float* panel = weights_.take((1L + product.depth) * padded_width + folded_size);
   product.weights = panel;
   for (int first = 0, width; first < padded_width; first += width) {
     width = lanes * next_panel_vectors((padded_width - first) / lanes, most);
@@ -72,6 +75,15 @@ Product LayerPlan::packed(Product product, const float* bias, Weight weight) {
       for (long k = 0; k < product.depth; ++k) panel[(1 + k) * width + n] = weight(first + n, k);
     }
     panel += (1L + product.depth) * width;
+  }
+  if (folds) {
+    product.folded_weights = panel;
+    for (int n = 0; n < last; ++n) {
+      panel[2 * n] = bias[padded_width + n];
+      for (long k = 0; k < product.depth; ++k) {
+        panel[(1 + k / 2) * lanes + 2 * n + k % 2] = weight(padded_width + n, k);
+      }
+    }
   }
   return product;
 }

@@ -26,6 +26,9 @@ struct Product {
   int in_offset = 0, in_step = 0, out_offset = 0, out_step = 0;
   bool rectified = false;          // by a ReLU
   const float* weights = nullptr;  // panels of (1 + depth) rows: the bias, then one row an input
+  // Set where the last outputs fill at most half a vector. Each then takes two neighbouring lanes,
+  // one for the even inputs and one for the odd, so their panel has half as many rows.
+  const float* folded_weights = nullptr;
 };
 
 // A convolution by Winograd's method, over `count` windows a sample, with the pooling that may

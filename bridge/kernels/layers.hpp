@@ -47,9 +47,13 @@ struct Panel {
   bool rectified;
 };
 
+GWB_INLINE int unfolded_width(const Product& product) {
+  return product.folded_weights ? product.width / kFloats * kFloats : product.width;
+}
+
 template <class Work>
 GWB_INLINE void each_panel(const Product& product, int most_vectors, Work work) {
-  Panel panel{product.weights, product.depth, 0, product.width, product.rectified};
+  Panel panel{product.weights, product.depth, 0, unfolded_width(product), product.rectified};
   while (panel.outputs_left > 0) {
     const int left = (panel.outputs_left + kFloats - 1) / kFloats;
     const int vectors = next_panel_vectors(left, most_vectors);
@@ -129,6 +133,30 @@ void multiply_panel(const Panel& panel, int vectors, const float* const* in, flo
   }
 }
 
+template <int kHeight = patch_rows(1)>
+void multiply_folded(const Product& product, const float* const* in, float* const* out, int rows) {
+  const int first = unfolded_width(product);
+  const float* weights = product.folded_weights;
+  for (; rows >= kHeight; rows -= kHeight, in += kHeight, out += kHeight) {
+    Floats sums[kHeight];
+    GWB_UNROLL
+    for (int row = 0; row < kHeight; ++row) sums[row] = load(weights);
+    for (long k = 0; k < product.depth; k += 2) {
+      const Floats both = in_register(load(weights + kFloats + k * (kFloats / 2)));
+      GWB_UNROLL
+      for (int row = 0; row < kHeight; ++row)
+        sums[row] = fma(pairs_of(in[row] + k), both, sums[row]);
+    }
+    GWB_UNROLL
+    for (int row = 0; row < kHeight; ++row) {
+      const Floats x = add_neighbours(sums[row]);
+      store_first(out[row] + first, product.rectified ? max(Floats{}, x) : x,
+                  product.width - first);
+    }
+  }
+  if constexpr (kHeight > 1) multiply_folded<kHeight / 2>(product, in, out, rows);
+}
+
 void multiply(const Product& product, Samples in, Samples out, int samples) {
   Rows inputs{in, product.in_offset, product.in_step, product.positions};
   Rows outputs{out, product.out_offset, product.out_step, product.positions};
@@ -141,6 +169,7 @@ void multiply(const Product& product, Samples in, Samples out, int samples) {
     each_panel(product, kPanelVectors, [&](const Panel& panel, int vectors) {
       multiply_panel(panel, vectors, in_rows, out_rows, rows);
     });
+    if (product.folded_weights) multiply_folded(product, in_rows, out_rows, rows);
   }
 }
 

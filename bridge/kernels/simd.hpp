@@ -79,6 +79,26 @@ GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return a * b + c; }
 GWB_INLINE bool any(Longs mask) { return mask[0] | mask[1]; }
 #endif
 
+// Two floats, repeated.
+GWB_INLINE Floats pairs_of(const float* two) {
+  std::int64_t bits;
+  __builtin_memcpy(&bits, two, sizeof bits);
+  return Floats(Longs{} + bits);
+}
+
+// Lane n of the lower half is the sum of lanes 2n and 2n + 1.
+GWB_INLINE Floats add_neighbours(Floats x) {
+#if defined(__AVX512F__)
+  const Ints even{0, 2, 4, 6, 8, 10, 12, 14};
+  const Floats swapped = _mm512_maskz_permute_ps(0xFFFF, x, 0xB1);
+  return _mm512_maskz_permutexvar_ps(0xFFFF, __m512i(even), x + swapped);
+#else
+  Floats sums{};
+  for (int lane = 0; lane < kFloats / 2; ++lane) sums[lane] = x[2 * lane] + x[2 * lane + 1];
+  return sums;
+#endif
+}
+
 // Stops GCC from loading a vector anew for each of its uses.
 GWB_INLINE Floats in_register(Floats x) {
 #if defined(__x86_64__)

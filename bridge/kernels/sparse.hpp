@@ -1,6 +1,6 @@
 // A product after a ReLU, which leaves about half of the inputs zero. Samples go in pairs that
-// share each load of weights, and an input is skipped where both are zero. The sums are those of
-// `multiply`, bit for bit, so the pairing changes only the speed.
+// share each load of weights, and an input is skipped where both are zero. Adding a zero changes no
+// sum, so the pairing changes only the speed.
 #pragma once
 
 #include <cstdint>
@@ -14,7 +14,9 @@ namespace {
 
 // Skipping needs more loads for each multiply-add. It is on where that was measured to pay.
 constexpr bool kSkipsZeros = kFloats >= 8;
-constexpr int kSparsePanelVectors = 4, kWordBits = 64;
+
+// On AVX-512, a wider panel of 128 inputs would overflow the first-level cache.
+constexpr int kSparsePanelVectors = kFloats == 16 ? 4 : 6, kWordBits = 64;
 
 struct Pair {
   const float* in[2];

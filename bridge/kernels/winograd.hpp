@@ -114,9 +114,7 @@ void convolve_windows(const Windows& layer, Samples in, Samples out, int samples
       transform_inputs<kWindow>(windows.next(), inputs, transformed + row * in_stride, in_plane);
     }
     for (int n = 0; n < kWindow; ++n) {
-      Product whole_vectors = layer.products[n];
-      whole_vectors.width = (outputs + kFloats - 1) / kFloats * kFloats;
-      multiply(whole_vectors, {transformed + n * in_plane, in_stride},
+      multiply(layer.products[n], {transformed + n * in_plane, in_stride},
                {sums + n * out_plane, out_stride}, rows);
     }
     Rows results{out, 0, out_jump, layer.count, first};

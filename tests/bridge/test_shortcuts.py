@@ -24,6 +24,8 @@ CHAINS = {
     "upsampling without windows": [(Dense, (7, 35), "elu"), (Upsample, 9, "elu")],
     "upsampling windows": [WIDEN, POOL, (Upsample, 11, "relu"), POOL, (Upsample, 3, "elu")],
     "grouped positions": [(Conv, 3, "elu"), (Conv, 2, "relu"), POOL, (Conv, 1, "elu")],
+    "folded last outputs": [(Conv, 34, "relu"), (Conv, 40, "elu"), (Heads, 18, "relu")],
+    "nothing but folded outputs": [(Heads, 2, "relu"), (Heads, 1, "elu")],
     "zeros before a dense layer": [(Dense, (1, 131), "relu"), (Dense, (1, 301), "elu")],
     "zeros before heads": [(Dense, (5, 64), "relu"), (Heads, 33, "relu"), (Heads, 41, "linear")],
 }
