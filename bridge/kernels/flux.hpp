@@ -79,22 +79,18 @@ class Spectrum {
         tail_(zone.tail + direction * kSpectrumKnots),
         shift_(zone.anchor * sign * source_wind),
         first_wave_(sign * (zone.first_speed - source_wind)) {
-    const Floats ends = flux_above(Floats{0, zone.fastest - sign * source_wind});
+    const Floats ends = flux_above<2>(Floats{0, zone.fastest - sign * source_wind});
     whole = ends[0];
     too_fast = ends[1];
   }
 
+  template <int kLanes = kFloats>
   GWB_INLINE Floats flux_above(Floats speed) const {
     constexpr float kKnotsPerSpeed = (kSpectrumKnots - 1) / (2 * kSpectrumReach);
     const Floats at =
         clamp((speed + shift_ + kSpectrumReach) * kKnotsPerSpeed, 0, kSpectrumKnots - 1);
     const Ints knot = __builtin_convertvector(min(at, all(kSpectrumKnots - 2.0f)), Ints);
-    Floats left, right;
-    GWB_UNROLL
-    for (int lane = 0; lane < kFloats; ++lane) {
-      left[lane] = tail_[knot[lane]];
-      right[lane] = tail_[knot[lane] + 1];
-    }
+    const auto [left, right] = gather_neighbours<kLanes>(tail_, knot);
     return fma(at - __builtin_convertvector(knot, Floats), right - left, left);
   }
 
@@ -131,17 +127,24 @@ void flux_drag(const FluxZone& zone, const FluxColumn& column, float* const drag
     const Floats scaled[2] = {wind[0] * (1 / kTypicalWind), wind[1] * (1 / kTypicalWind)};
     const float source_wind[2] = {column.source_wind[0] / kTypicalWind,
                                   column.source_wind[1] / kTypicalWind};
-    Floats logs[2][kPasses];
-    log_speeds(zone, air, scaled, source_wind, logs);
-    for (int pass = 0; pass < kPasses; ++pass) {
-      const Spectrum& spectrum = spectra[pass];
-      for (int bound = 0; bound < 2; ++bound) {
-        const Floats margin =
-            exp2(min(all(kGreatestLogSpeed), logs[bound][pass]) * float(1 / kLn2));
-        const Floats speed = spectrum.stepped(spectrum.sign * wind[pass / 2] + margin);
-        store(flux(bound, pass) + first, spectrum.flux_above(speed));
+    Floats speeds[2][kPasses];
+    log_speeds(zone, air, scaled, source_wind, speeds);
+
+    // Each step waits long for its own results, so all the speeds take it before the next.
+    const auto each_speed = [&](auto step) {
+      for (int pass = 0; pass < kPasses; ++pass) {
+        for (int bound = 0; bound < 2; ++bound) step(speeds[bound][pass], bound, pass);
       }
-    }
+    };
+    each_speed([](Floats& speed, int, int) {
+      speed = exp2(min(all(kGreatestLogSpeed), speed) * float(1 / kLn2));
+    });
+    each_speed([&](Floats& speed, int, int pass) {
+      speed = spectra[pass].stepped(spectra[pass].sign * wind[pass / 2] + speed);
+    });
+    each_speed([&](Floats speed, int bound, int pass) {
+      store(flux(bound, pass) + first, spectra[pass].flux_above(speed));
+    });
   }
 
   // Going up, the slowest waves break and the fastest reflect, and neither kind comes back.

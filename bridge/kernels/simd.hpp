@@ -79,11 +79,37 @@ GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return a * b + c; }
 GWB_INLINE bool any(Longs mask) { return mask[0] | mask[1]; }
 #endif
 
-// Two floats, repeated.
-GWB_INLINE Floats pairs_of(const float* two) {
-  std::int64_t bits;
+using Pairs = std::uint64_t __attribute__((vector_size(kVectorBytes)));
+
+// Two floats in one word, the first in its lower half.
+GWB_INLINE std::uint64_t load_pair(const float* two) {
+  static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+  std::uint64_t bits;
   __builtin_memcpy(&bits, two, sizeof bits);
-  return Floats(Longs{} + bits);
+  return bits;
+}
+
+// Two floats, repeated.
+GWB_INLINE Floats pairs_of(const float* two) { return Floats(Pairs{} + load_pair(two)); }
+
+struct Neighbours {
+  Floats left, right;
+};
+
+// table[index] and table[index + 1] in the first kLanes lanes, with one load for both.
+template <int kLanes>
+GWB_INLINE Neighbours gather_neighbours(const float* table, Ints index) {
+  std::uint32_t at[kFloats];
+  store(at, index);
+  asm("" : "+m"(at));  // loads are cheaper than GCC's extraction of each lane
+  Pairs even{}, odd{};
+  GWB_UNROLL
+  for (int n = 0; n < kLanes / 2; ++n) {
+    even[n] = load_pair(table + at[2 * n]);
+    odd[n] = load_pair(table + at[2 * n + 1]);
+  }
+  constexpr std::uint64_t kLower = 0xFFFFFFFF;
+  return {Floats((even & kLower) | odd << 32), Floats(even >> 32 | (odd & ~kLower))};
 }
 
 // Lane n of the lower half is the sum of lanes 2n and 2n + 1.
