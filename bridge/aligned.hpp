@@ -46,7 +46,7 @@ class FloatArena {
     constexpr std::size_t kLineFloats = kCacheLine / sizeof(float);
     count = (count + kLineFloats - 1) / kLineFloats * kLineFloats;
     if (count > left_) {
-      requested_ += count;  // a small network gets no page that it would not fill
+      requested_ += count;  // a huge page would be wasted on a small network
       const bool is_large = requested_ * sizeof(float) >= kHugePage / 8;
       left_ = std::max(count, is_large ? kHugePage / sizeof(float) : 0);
       blocks_.emplace_back(left_);

@@ -1,8 +1,6 @@
 // Kernels that treat each value alone, or with its neighbour.
 #pragma once
 
-#include <cstdint>
-
 #include "kernels/kernels.hpp"
 #include "kernels/simd.hpp"
 
@@ -15,7 +13,6 @@ GWB_INLINE void apply_elu(float* values) {
   // A minimax fit of 2^r for |r| <= 1/2, to 1.1e-7, highest power first.
   constexpr float kSeries[] = {1.32647273e-3f, 9.67151299e-3f, 5.55073358e-2f,
                                0.240222424f,   0.693147004f,   1};
-  using Bits = std::uint32_t __attribute__((vector_size(kVectorBytes)));
   const Floats log2_e = all(float(1 / kLn2)), shift = all(0x1.8p23f + 127);  // as in exp2
   Floats r[kCount], shifted[kCount], series[kCount];
   GWB_UNROLL
@@ -31,7 +28,7 @@ GWB_INLINE void apply_elu(float* values) {
   }
   GWB_UNROLL
   for (int v = 0; v < kCount; ++v) {
-    const Floats negative_part = fma(series[v], Floats(Bits(shifted[v]) << 23), all(-1.0f));
+    const Floats negative_part = fma(series[v], Floats(FloatBits(shifted[v]) << 23), all(-1.0f));
     store(values + v * kFloats, max(negative_part, load(values + v * kFloats)));
   }
 }

@@ -26,6 +26,8 @@ constexpr int kVectorBytes = 16, kRegisters = 16;
 constexpr int kFloats = kVectorBytes / 4, kDoubles = kVectorBytes / 8;
 using Floats = float __attribute__((vector_size(kVectorBytes)));
 using Doubles = double __attribute__((vector_size(kVectorBytes)));
+using FloatBits = std::uint32_t __attribute__((vector_size(kVectorBytes)));
+using DoubleBits = std::uint64_t __attribute__((vector_size(kVectorBytes)));
 using Ints = decltype(Floats{} < Floats{});
 using Longs = decltype(Doubles{} < Doubles{});
 
@@ -79,8 +81,6 @@ GWB_INLINE Doubles fma(Doubles a, Doubles b, Doubles c) { return a * b + c; }
 GWB_INLINE bool any(Longs mask) { return mask[0] | mask[1]; }
 #endif
 
-using Pairs = std::uint64_t __attribute__((vector_size(kVectorBytes)));
-
 // Two floats in one word, the first in its lower half.
 GWB_INLINE std::uint64_t load_pair(const float* two) {
   static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
@@ -90,7 +90,7 @@ GWB_INLINE std::uint64_t load_pair(const float* two) {
 }
 
 // Two floats, repeated.
-GWB_INLINE Floats pairs_of(const float* two) { return Floats(Pairs{} + load_pair(two)); }
+GWB_INLINE Floats pairs_of(const float* two) { return Floats(DoubleBits{} + load_pair(two)); }
 
 struct Neighbours {
   Floats left, right;
@@ -102,7 +102,7 @@ GWB_INLINE Neighbours gather_neighbours(const float* table, Ints index) {
   std::uint32_t at[kFloats];
   store(at, index);
   asm("" : "+m"(at));  // loads are cheaper than GCC's extraction of each lane
-  Pairs even{}, odd{};
+  DoubleBits even{}, odd{};
   GWB_UNROLL
   for (int n = 0; n < kLanes / 2; ++n) {
     even[n] = load_pair(table + at[2 * n]);
@@ -212,15 +212,13 @@ GWB_INLINE Vector exp2_series(Vector x) {
 GWB_INLINE Floats exp2(Floats x) {
   x = max(all(-126.0f), x);
   const Floats shift = all(0x1.8p23f + 127), shifted = x + shift;
-  using Bits = std::uint32_t __attribute__((vector_size(kVectorBytes)));
-  return exp2_series<float, 6>(x - (shifted - shift)) * Floats(Bits(shifted) << 23);
+  return exp2_series<float, 6>(x - (shifted - shift)) * Floats(FloatBits(shifted) << 23);
 }
 
 GWB_INLINE Doubles exp2(Doubles x) {
   x = max(all(-1023.0), x);
   const Doubles shift = all(0x1.8p52 + 1023), shifted = x + shift;
-  using Bits = std::uint64_t __attribute__((vector_size(kVectorBytes)));
-  return exp2_series<double, 12>(x - (shifted - shift)) * Doubles(Bits(shifted) << 52);
+  return exp2_series<double, 12>(x - (shifted - shift)) * Doubles(DoubleBits(shifted) << 52);
 }
 
 // The natural logarithm of a positive x = 2^e m, with m near 1, by the series of 2 artanh.
