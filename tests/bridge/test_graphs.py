@@ -66,10 +66,11 @@ def test_their_bits_do_not_depend_on_the_block(random_graphs, instruction_set):
 def test_their_torch_modules_agree_too(random_graphs, assert_rounding):
     inputs = input_tensors(few_columns(29), ("ucomp", "vcomp", "temp", "lat"))
     for graph, _, expected in random_graphs:
-        for count in (2, 29):
-            drag = GraphModule(graph, STOCK)({name: x[:count] for name, x in inputs.items()})
+        for count in (2, 29, 70):  # convolutions and the GRU each have a way for many columns
+            part = np.arange(count) % 29
+            drag = GraphModule(graph, STOCK)({name: x[part] for name, x in inputs.items()})
             assert_rounding(
-                drag.unflatten(0, (2, -1)).numpy(), expected[:, :count], 2 * DEEP_ROUNDING
+                drag.unflatten(0, (2, -1)).numpy(), expected[:, part], 2 * DEEP_ROUNDING
             )
 
 

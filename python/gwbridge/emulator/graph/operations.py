@@ -7,7 +7,6 @@ bridge/networks/graph/operations.cpp lists the native twins, under the same name
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import torch
@@ -16,6 +15,7 @@ from torch.nn import functional
 
 from gwbridge.emulator.graph.matrices import Matrix, as_tensor, from_columns
 from gwbridge.emulator.graph.nodes import Node
+from gwbridge.emulator.graph.recurrence import gru, lstm
 from gwbridge.emulator.graph.taking import take
 
 Function = Callable[..., Tensor]
@@ -182,43 +182,6 @@ def layer_norm(sizes: Sizes, weight: np.ndarray, bias: np.ndarray, epsilon: floa
     return lambda x: Matrix(
         functional.layer_norm(x.rows(width), [width], scale, shift, epsilon), x.size
     )
-
-
-def _recurrent_layer(sizes: Sizes, weights: Mapping[str, np.ndarray]) -> tuple[int, int, Any]:
-    """The numbers of steps and of inputs, and the arguments of torch's layer after the states."""
-    names = ("input_weight", "hidden_weight", "input_bias", "hidden_bias")
-    inputs = weights["input_weight"].shape[1]
-    # With biases, one layer, no dropout, not training, one direction, and samples first.
-    rest = ([as_tensor(weights[name]) for name in names], True, 1, 0.0, False, False, True)
-    return sizes[0] // inputs, inputs, rest
-
-
-def lstm(sizes: Sizes, **weights: np.ndarray) -> Operation:
-    """From (steps, inputs) and the first hidden and cell states, with torch's weights.
-
-    It gives the hidden state after each step, and then the last cell state.
-    """
-    steps, inputs, rest = _recurrent_layer(sizes, weights)
-
-    def run(x: Matrix, *first: Matrix) -> Matrix:
-        states = [each.rows(each.size)[None] for each in first]
-        hidden, _, cell = torch.lstm(x.samples_first(steps, inputs), states, *rest)
-        return Matrix(
-            torch.cat([hidden, cell.transpose(0, 1)], 1).flatten(1), (steps + 1) * sizes[1]
-        )
-
-    return run
-
-
-def gru(sizes: Sizes, **weights: np.ndarray) -> Operation:
-    """From (steps, inputs) and the first state to the state after each step, likewise."""
-    steps, inputs, rest = _recurrent_layer(sizes, weights)
-
-    def run(x: Matrix, first: Matrix) -> Matrix:
-        hidden, _ = torch.gru(x.samples_first(steps, inputs), first.rows(first.size)[None], *rest)
-        return Matrix(hidden.flatten(0, 1), steps * first.size)
-
-    return run
 
 
 OPERATIONS: Mapping[str, Callable[..., Operation]] = {
