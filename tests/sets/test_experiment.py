@@ -14,6 +14,7 @@ from gwbridge.sets.toml_tables import kinds_of
 from gwbridge.sets.trainings import CODE_OPTIONS
 from support.clusters import scripted_model, winds
 from support.friction import write_friction
+from support.mima_runs import write_template
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MATRIX = """
@@ -206,6 +207,23 @@ def test_a_file_can_give_every_training_option():
     assert {*kinds_of(TrainingOptions), *CODE_OPTIONS} == {f.name for f in fields(TrainingOptions)}
 
 
+def test_an_emulator_may_have_runs_of_its_own_length(write):
+    text = MATRIX.replace("seed = 3", "days = 30").replace("file =", "days = 60\nfile =")
+    experiment = read_experiment(write(text))
+    assert [run.integration.days for run in experiment.runs] == [90, 30, 30, 60, 60]
+    assert "days" not in experiment.trainings["<b>net</b>"]
+
+
+def test_the_example_for_the_small_mima_holds_the_papers_table(write, tmp_path):
+    write_template(tmp_path / "small")
+    scripted_model(tmp_path / "mima", "")
+    runs = read_experiment(write((EXAMPLES / "small_mima.toml").read_text())).runs
+    labels = [run.label for run in runs]
+    assert sum(label.startswith("EDD") for label in labels) == 6
+    assert {"control", "twin 1", "flux", "control, 4xCO2", "flux, 4xCO2"} < set(labels)
+    assert len(labels) == 11
+
+
 def test_the_examples_are_sound(cli, tmp_path):
     assert len(read_experiment(EXAMPLES / "rebalancing.toml").labels()) == 7
     (tmp_path / "study.toml").write_text("[emulators.flux]\nfile = 'mima-flux'")
@@ -231,6 +249,7 @@ def test_the_examples_are_sound(cli, tmp_path):
         ('= "u"', '= "w"', "components"),
         ("days = 90", "days = '90'", "takes a whole number"),
         ("days = 90", "days = 0", "whole days"),
+        ("seed = 3", "days = 0", r"net</b>.*whole days"),
         ("steps = 2", "steps = true", "takes a whole number"),
         ("record_calls = 0.5", "", "nothing to train on"),
         ("record_calls = 0.5", "files = ['absent.nc']", r"absent\.nc"),

@@ -12,6 +12,7 @@ from gwbridge.sets.toml_tables import TEXT, TEXTS, WHOLE, WHOLES, Kinds, Table, 
 from gwbridge.sets.trainings import CODE_OPTIONS, split_code
 
 _MOST_SEEDS = 100
+_RUN_KEYS: Kinds = {"couplings": TEXTS, "days": WHOLE}  # they do not bear on the training
 # An emulator's own option takes the place of these in [training], which would contradict it.
 _REPLACES = {
     "steps": ("epochs",),
@@ -31,6 +32,7 @@ class ListedEmulator:
     seed: int | None  # None unless the table asks for several
     source: Path | dict[str, Any]  # a file, or options of `train`
     couplings: list[str]  # their labels; "" stands for the settings of [run] alone
+    days: int | None  # the length of its runs, where that is not the common one
 
     @property
     def label(self) -> str:
@@ -44,19 +46,20 @@ def read_emulators(top: Table, couplings: list[str], has_data: bool) -> Iterator
     shared = _training_options(top.table("training"), {}, {}) if "training" in top.values else {}
     for name in listed.values:
         table = listed.table(name)
+        days = table.values.get("days")
         if "file" in table.values:
-            if set(table.values) - {"file", "couplings"}:
+            if set(table.values) - {"file", *_RUN_KEYS}:
                 raise table.fault("a file is used as it is. To train it further, use start_from.")
-            file = _emulator_file(table, table.checked({"file": TEXT, "couplings": TEXTS})["file"])
-            yield ListedEmulator(name, None, file, _chosen_couplings(table, couplings))
+            file = _emulator_file(table, table.checked({"file": TEXT, **_RUN_KEYS})["file"])
+            yield ListedEmulator(name, None, file, _chosen_couplings(table, couplings), days)
             continue
-        options = _training_options(table, shared, {"file": TEXT, "couplings": TEXTS})
+        options = _training_options(table, shared, {"file": TEXT, **_RUN_KEYS})
         if not has_data:
             raise table.fault("there is nothing to train on. Set record_calls or files in [data].")
         chosen = _chosen_couplings(table, couplings)
         for seed in options.pop("seeds", [None]):
             seeded = options if seed is None else options | {"seed": seed}
-            yield ListedEmulator(name, seed, seeded, chosen)
+            yield ListedEmulator(name, seed, seeded, chosen, days)
 
 
 def _chosen_couplings(table: Table, known: list[str]) -> list[str]:
@@ -73,7 +76,7 @@ def _training_options(table: Table, shared: Mapping[str, Any], others: Kinds) ->
 
     code = dict.fromkeys(CODE_OPTIONS, TEXT)
     own = table.checked({**kinds_of(TrainingOptions), **code, "seeds": WHOLE + WHOLES, **others})
-    own.pop("couplings", None)
+    own = {key: value for key, value in own.items() if key not in _RUN_KEYS}
     if "start_from" in own:
         own["start_from"] = _emulator_file(table, own["start_from"])
     for key in own.keys() & CODE_OPTIONS:

@@ -171,11 +171,14 @@ def _coupled_runs(
     for one in emulators:
         for name in one.couplings:
             run = replace(couplings[name], label=joined([one.label, name]), emulator=one.label)
-            if one.seed is not None:
-                with top.table("emulators").table(one.name).blamed():
+            with top.table("emulators").table(one.name).blamed():
+                if one.days is not None:
+                    run = replace(run, integration=replace(run.integration, days=one.days))
+                    checked(run.integration)
+                if one.seed is not None:
                     weather = training_seed_changes(checked(run.integration)[0], one.seed)
-                integration = with_changes(run.integration, weather)
-                run = replace(run, integration=integration, seed_of=joined([one.name, name]))
+                    integration = with_changes(run.integration, weather)
+                    run = replace(run, integration=integration, seed_of=joined([one.name, name]))
             yield run
 
 
