@@ -1,15 +1,18 @@
 """netCDF files as models and data centres write them: spellings, packing and per-rank pieces."""
 
+import errno
 import math
+import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gwbridge.errors import GwbridgeError
-from gwbridge.files import PathLike
+from gwbridge.files import PathLike, replacing
 
 if TYPE_CHECKING:  # loaded on use, so that a record in text does not wait for it
     import netCDF4
@@ -68,6 +71,19 @@ def files_under(folder: PathLike) -> list[Path]:
     """The files at any depth that are named as netCDF, per-rank pieces among them."""
     found = Path(folder).rglob("*")
     return sorted(path for path in found if FILE_NAME.fullmatch(path.name) and path.is_file())
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[Path]:
+    """As `replacing`, for netCDF4, which reports a full disk as a RuntimeError."""
+    with replacing(path) as scratch:
+        try:
+            yield scratch
+        except RuntimeError as error:
+            # The classic formats pass on the system's message, and netCDF-4 gives its own.
+            if not str(error).startswith(("NetCDF", *map(os.strerror, errno.errorcode))):
+                raise
+            raise OSError(f"{error} (is the disk full?)") from error
 
 
 def open_file(path: PathLike) -> "netCDF4.Dataset":

@@ -130,13 +130,13 @@ def _sets(paths: Sequence[Path]) -> list[list[Path]]:
     )
 
 
-def _holds_columns(path: Path) -> bool:
+def _has_column_axis(path: Path) -> bool:
     with netcdf.open_file(path) as file:
         return "column" in file.dimensions
 
 
 def _in_set(pieces: list[Path], reading: Reading) -> Source:
-    if _holds_columns(pieces[0]):
+    if _has_column_axis(pieces[0]):
         return StoredColumns(pieces[0], reading)
     return _output(pieces, reading, reading.notify)
 
@@ -162,7 +162,7 @@ def _in_folder(folder: Path, reading: Reading) -> list[Source]:
     refusals = []
     files = [path for path in files if ".res." not in path.name]  # restarts
     for pieces in _sets(files):
-        if _holds_columns(pieces[0]):
+        if _has_column_axis(pieces[0]):
             continue  # perhaps made from this very output
         try:
             notices: list[str] = []

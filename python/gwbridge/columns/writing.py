@@ -18,8 +18,8 @@ from gwbridge.columns.form import (
     settings_of,
 )
 from gwbridge.errors import GwbridgeError
-from gwbridge.files import PathLike, replacing
-from gwbridge.netcdf import calendar_of, open_file
+from gwbridge.files import PathLike
+from gwbridge.netcdf import calendar_of, open_file, writing
 from gwbridge.outputs import OutputKind
 
 _STORED_CHUNK_COLUMNS = 1024
@@ -43,29 +43,24 @@ def write_columns(
     """
     COLUMN_FILE.check(path)
     first, count, times = None, 0, np.empty(0)
-    with replacing(path) as scratch:
-        try:
-            with netCDF4.Dataset(scratch, "w") as file:
-                for chunk in [columns] if isinstance(columns, xr.Dataset) else columns:
-                    checked = check(chunk, source=f"the columns for {path}")
-                    if first is None:
-                        first = checked.isel(column=[0])
-                        _define(file, checked, compress)
-                    elif difference := _difference(first, checked):
-                        raise GwbridgeError(
-                            f"The columns for {path} change at column {count}: {difference}. "
-                            "Write them apart."
-                        )
-                    count = _append(file, checked, count)
-                    if "time" in checked:
-                        times = np.append(times, checked["time"].values)
-                        times = np.array([times.min(), times.max()])  # NaN if any is unknown
-                if len(times):
-                    _keep_readable(file["time"], times)
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
-            raise OSError(f"{error} (is the disk full?)") from error
+    with writing(path) as scratch:
+        with netCDF4.Dataset(scratch, "w") as file:
+            for chunk in [columns] if isinstance(columns, xr.Dataset) else columns:
+                checked = check(chunk, source=f"the columns for {path}")
+                if first is None:
+                    first = checked.isel(column=[0])
+                    _define(file, checked, compress)
+                elif difference := _difference(first, checked):
+                    raise GwbridgeError(
+                        f"The columns for {path} change at column {count}: {difference}. "
+                        "Write them apart."
+                    )
+                count = _append(file, checked, count)
+                if "time" in checked:
+                    times = np.append(times, checked["time"].values)
+                    times = np.array([times.min(), times.max()])  # NaN if any is unknown
+            if len(times):
+                _keep_readable(file["time"], times)
         if count == 0:
             raise GwbridgeError(f"There are no columns to write to {path}.")
     return count

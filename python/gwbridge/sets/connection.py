@@ -1,7 +1,6 @@
 """Starting a cluster's workers, or joining those of a running scheduler."""
 
 import logging
-import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gwbridge.environment import temporary_environment
 from gwbridge.errors import GwbridgeError, import_extra
 from gwbridge.sets.batch import Jobs
 from gwbridge.sets.cluster import LOOPBACK, NO_DASHBOARD, Cluster
@@ -72,26 +72,22 @@ def _joined(distributed: Any, address: str) -> "Client":
 
 
 def _local_cluster(distributed: Any, workers: int, scratch: str) -> Any:
-    environment = dict(os.environ)
     try:
-        return distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host=LOOPBACK,
-            scheduler_kwargs=NO_DASHBOARD,
-            memory_limit=0,
-            local_directory=scratch,
-            silence_logs=logging.CRITICAL,
-        )
+        with temporary_environment({}):  # Dask sets its workers' variables in this process too
+            return distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=LOOPBACK,
+                scheduler_kwargs=NO_DASHBOARD,
+                memory_limit=0,
+                local_directory=scratch,
+                silence_logs=logging.CRITICAL,
+            )
     except RuntimeError as error:
         raise GwbridgeError(
             f"The worker processes did not start: {error} Each imports the main script, "
             "so a script must make this call under `if __name__ == '__main__':`."
         ) from error
-    finally:  # Dask sets its workers' variables in this process too
-        for name in set(os.environ) - set(environment):
-            del os.environ[name]
-        os.environ.update(environment)
 
 
 @contextmanager

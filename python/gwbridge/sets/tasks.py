@@ -3,13 +3,13 @@
 import os
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 from gwbridge.coupling.launching import Interrupted
+from gwbridge.environment import temporary_environment
 from gwbridge.errors import GwbridgeError
 from gwbridge.records import locked
 
@@ -71,13 +71,6 @@ def attempt(task: Task[T], path: Path) -> T | Failure:
         return Failure(str(error), interrupted=isinstance(error, Interrupted))
 
 
-@contextmanager
-def _unbound_ranks() -> Iterator[None]:
+def _unbound_ranks() -> AbstractContextManager[None]:
     """The user's own variables win, and so does an option such as `mpirun --bind-to core`."""
-    added = {name: value for name, value in _UNBOUND_RANKS.items() if name not in os.environ}
-    os.environ.update(added)
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
+    return temporary_environment({**_UNBOUND_RANKS, **os.environ})

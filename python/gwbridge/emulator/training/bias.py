@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from gwbridge import netcdf
 from gwbridge.columns.form import assemble
 from gwbridge.emulator.contents import BiasTable
 from gwbridge.emulator.file import read
@@ -12,7 +13,7 @@ from gwbridge.emulator.shipped import locate
 from gwbridge.emulator.training.bins import bin_index, equal_edges
 from gwbridge.emulator.training.data import TrainingData
 from gwbridge.errors import GwbridgeError
-from gwbridge.files import PathLike, replacing
+from gwbridge.files import PathLike
 from gwbridge.outputs import netcdf_kind
 from gwbridge.progress import progress
 
@@ -95,8 +96,5 @@ def write_bias_table(emulator: PathLike, path: PathLike) -> None:
     """Write an emulator's bias table as netCDF."""
     BIAS_TABLE_FILE.check(path, [locate(emulator)])
     table = bias_table(emulator)
-    with replacing(path) as scratch:
-        try:
-            table.to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as error:  # how netCDF4 reports a full disk
-            raise OSError(str(error)) from error
+    with netcdf.writing(path) as scratch:
+        table.to_netcdf(scratch, engine="netcdf4")

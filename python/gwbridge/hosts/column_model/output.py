@@ -6,8 +6,9 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
+from gwbridge import netcdf
 from gwbridge.errors import GwbridgeError
-from gwbridge.files import PathLike, replacing
+from gwbridge.files import PathLike
 
 _RAW_OUTPUT = "column_model.out"
 _HEAD = struct.Struct("<8s4i")  # magic, version, levels, first day, days
@@ -29,11 +30,8 @@ def convert_output(folder: PathLike) -> Path:
     raw, path = Path(folder) / _RAW_OUTPUT, Path(folder) / "atmos_daily.nc"
     first_day, pfull, means = _read_raw(raw)
     days = first_day + np.arange(len(means))
-    with replacing(path) as scratch:
-        try:
-            _write_netcdf(scratch, {"time": days + 0.5, "pfull": pfull, "lat": np.zeros(1)}, means)
-        except RuntimeError as error:  # how netCDF4 reports a full disk
-            raise OSError(str(error)) from error
+    with netcdf.writing(path) as scratch:
+        _write_netcdf(scratch, {"time": days + 0.5, "pfull": pfull, "lat": np.zeros(1)}, means)
     raw.unlink()
     return path
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from gwbridge import netcdf
 from gwbridge.errors import GwbridgeError
-from gwbridge.files import replacing
 
 _PIECE = re.compile(r"(.+\.res\.nc)\.(\d{4,})")
 _PLACE = "domain_decomposition"  # of an axis: its first and last index, then those of the piece
@@ -35,12 +34,9 @@ def join_ranks(folder: Path) -> None:
     """Replace each set of pieces in a folder by one file. Of a link, only the link is removed."""
     for whole, named in _unjoined(folder).items():
         if pieces := [path for path in named if path.is_file() and netcdf.is_netcdf(path)]:
-            with ExitStack() as files, replacing(whole) as scratch:
+            with ExitStack() as files, netcdf.writing(whole) as scratch:
                 opened = [files.enter_context(netcdf.open_file(path)) for path in pieces]
-                try:
-                    _join(opened, scratch, pieces[0].resolve())
-                except RuntimeError as error:  # how netCDF4 reports a full disk
-                    raise OSError(str(error)) from error
+                _join(opened, scratch, pieces[0].resolve())
             for path in pieces:
                 path.unlink()
 

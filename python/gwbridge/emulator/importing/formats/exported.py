@@ -1,7 +1,6 @@
 """Programs from `torch.export`."""
 
 import logging
-import os
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from torch.export import ExportedProgram
 from torch.utils._pytree import tree_unflatten
 
 from gwbridge.emulator.importing.formats.declared import DeclaredInput, DeclaredNetwork
+from gwbridge.environment import temporary_environment
 from gwbridge.errors import GwbridgeError
 
 # torch unpickles or links these members of an archive, whatever it is told.
@@ -45,14 +45,10 @@ def _weights_only() -> Iterator[None]:
     logger = logging.getLogger("torch.export")
     was_disabled, logger.disabled = logger.disabled, True
     switches = {"TORCH_FORCE_WEIGHTS_ONLY_LOAD": "1", "TORCH_FORCE_NO_WEIGHTS_ONLY_LOAD": "0"}
-    earlier = {name: os.environ[name] for name in switches if name in os.environ}
-    os.environ.update(switches)
     try:
-        yield
+        with temporary_environment(switches):
+            yield
     finally:
-        for name in switches:
-            del os.environ[name]
-        os.environ.update(earlier)
         logger.disabled = was_disabled
 
 
