@@ -88,6 +88,14 @@ def _sliding_product(
     return torch.baddbmm(bias[:, None], weights, windows.transpose(1, 2))
 
 
+@torch.jit.script_if_tracing
+def _product(x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    """Of `x` as (inputs, samples). MKL is several times slower when the last axis is short."""
+    if x.shape[1] < 16:
+        return functional.linear(x.t().contiguous(), weight, bias).t()
+    return torch.addmm(bias[:, None], weight, x)
+
+
 def dense(sizes: Sizes, weight: np.ndarray, bias: np.ndarray) -> Operation:
     """Each row of (rows, heads, inputs) through its head of `weight`, (heads, outputs, inputs)."""
     heads, outputs, inputs = weight.shape
@@ -100,7 +108,7 @@ def dense(sizes: Sizes, weight: np.ndarray, bias: np.ndarray) -> Operation:
         if heads == 1 and not x.samples_last:
             return Matrix(torch.addmm(row, x.rows(inputs), transposed), size)
         if heads == 1 and rows == 1:
-            y = torch.addmm(biases[0], matrix, x.columns())
+            y = _product(x.columns(), matrix, row)
         elif heads == 1:
             y = _sliding_product(x.columns(rows, inputs), matrix, row, none, none, inputs)
         elif rows == 1:

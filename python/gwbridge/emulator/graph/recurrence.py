@@ -88,12 +88,17 @@ def _gru_of_many(
     input_to_gates, _, input_to_candidate = from_input.split([2 * hidden, hidden, hidden])
     gate_bias, kept_bias, candidate_bias = bias.split([2 * hidden, hidden, hidden])
     state_to_gates, state_to_kept = from_state.split([2 * hidden, hidden])
+    minus_one = -torch.ones_like(state[:1, :1])
     states: list[Tensor] = []
     for step in x.contiguous().unbind():
         gates = torch.addmm(gate_bias, state_to_gates, state).addmm_(input_to_gates, step)
         reset, update = gates.sigmoid_().chunk(2)
         kept = torch.addmm(kept_bias, state_to_kept, state)
-        fresh = torch.addcmul(candidate_bias, reset, kept).addmm_(input_to_candidate, step).tanh_()
+        total = torch.addcmul(candidate_bias, reset, kept)
+        # tanh(a) as 2 sigmoid(2 a) - 1, which torch computes several times as fast
+        fresh = minus_one.add(
+            total.addmm_(input_to_candidate, step, beta=2, alpha=2).sigmoid_(), alpha=2
+        )
         state = torch.lerp(fresh, state, update)
         states.append(state)
     return torch.stack(states)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -15,6 +16,7 @@ from gwbridge.emulator.graph.operations import ELEMENTWISE, OPERATIONS, Function
 # These write over their first input, where nothing else reads it.
 _IN_PLACE: Mapping[str, Function] = {
     "relu": torch.relu_,
+    "gelu": torch.ops.aten.gelu_,
     "tanh": torch.tanh_,
     "sigmoid": torch.sigmoid_,
     "add": Tensor.add_,
@@ -74,6 +76,10 @@ class GraphModule(nn.Module):
 
     def _elementwise(self, node: Node, values: Mapping[int, Matrix]) -> Matrix:
         """The other operands are laid out as the first that is not a constant."""
+        if node.operation == "add" and not self._is_spare(node.inputs[0]):
+            second = self.network.nodes[node.inputs[1]]
+            if second.operation == "dense":  # a residual, which can take the sum in place
+                node = replace(node, inputs=node.inputs[::-1])
         leader = next(values[each] for each in node.inputs if each not in self.periods)
         width = node.size if leader.samples_last else leader.width
         if any(width % len(self.periods[each]) for each in node.inputs if each in self.periods):
@@ -89,11 +95,13 @@ class GraphModule(nn.Module):
     def _function(self, node: Node) -> Function:
         if node.operation == "elu" and node.size >= _LONG_ELU:
             return _long_elu
-        is_borrowed = self.network.nodes[node.inputs[0]].operation in ("input", "constant", "take")
-        is_spare = not is_borrowed and self.readers[node.inputs[0]] == 1
-        return (_IN_PLACE if is_spare and node.operation in _IN_PLACE else ELEMENTWISE)[
-            node.operation
-        ]
+        if node.operation in _IN_PLACE and self._is_spare(node.inputs[0]):
+            return _IN_PLACE[node.operation]
+        return ELEMENTWISE[node.operation]
+
+    def _is_spare(self, number: int) -> bool:
+        is_borrowed = self.network.nodes[number].operation in ("input", "constant", "take")
+        return not is_borrowed and self.readers[number] == 1
 
     def _constant(self, number: int, *shape: int) -> Tensor:
         return as_tensor(np.resize(self.periods[number], shape))
