@@ -4,7 +4,7 @@
 
 #include "kernels/flux_air.hpp"
 #include "kernels/kernels.hpp"
-#include "kernels/simd.hpp"
+#include "kernels/several.hpp"
 
 namespace gwb {
 namespace {
@@ -29,6 +29,17 @@ GWB_INLINE float sum_of_lanes(Floats x) {
   return over_lanes(x, [](auto a, auto b) { return a + b; });
 }
 
+// Lane n is the sum of the nth of kCount vectors, once kCount is the number of lanes.
+template <int kCount = kFloats>
+GWB_INLINE Floats sums_of_vectors(const float* vectors) {
+  if constexpr (kCount == 1) {
+    return load(vectors);
+  } else {
+    return add_neighbours(sums_of_vectors<kCount / 2>(vectors),
+                          sums_of_vectors<kCount / 2>(vectors + kCount / 2 * kFloats));
+  }
+}
+
 // Sets the speeds of breaking and of reflection of each band in turn, `stride` floats apart.
 GWB_INLINE void apply_rules(const FluxWeights& weights, const Air& air, float* limits, int stride) {
   const Floats thinning = log(max(air.thinning + 1.0f, all(kLeastThinning)));
@@ -36,22 +47,20 @@ GWB_INLINE void apply_rules(const FluxWeights& weights, const Air& air, float* l
     return fma(air.density, all(weight[0]),
                fma(air.buoyancy, all(weight[1]), fma(thinning, all(weight[2]), all(bias))));
   };
-  const int outputs = 2 * weights.bands;
-  for (int n = 0; n < outputs; ++n) {
-    store(limits + n * stride,
-          affine(weights.skip_weight + n * kAirFeatures, weights.output_bias[n]));
-  }
-  for (int h = 0; h < weights.hidden; ++h) {
-    const Floats x =
-        clamp(affine(weights.hidden_weight + h * kAirFeatures, weights.hidden_bias[h]), -2, 2);
-    const Floats unit = x * fma(x * x, all(-1.0f / 12), all(1.0f));
-    for (int n = 0; n < outputs; ++n) {
-      const float weight = weights.output_weight[n * weights.hidden + h];
-      store(limits + n * stride, fma(unit, all(weight), load(limits + n * stride)));
+  for (int n = 0; n < 2 * weights.bands; n += 2) {
+    const float* skip = weights.skip_weight + n * kAirFeatures;
+    const float* output = weights.output_weight + n * weights.hidden;
+    Floats breaking = affine(skip, weights.output_bias[n]);
+    Floats reflecting = affine(skip + kAirFeatures, weights.output_bias[n + 1]);
+    for (int h = 0; h < weights.hidden; ++h) {
+      const Floats x =
+          clamp(affine(weights.hidden_weight + h * kAirFeatures, weights.hidden_bias[h]), -2, 2);
+      const Floats unit = x * fma(x * x, all(-1.0f / 12), all(1.0f));
+      breaking = fma(unit, all(output[h]), breaking);
+      reflecting = fma(unit, all(output[weights.hidden + h]), reflecting);
     }
-  }
-  for (int n = 0; n < outputs; ++n) {
-    store(limits + n * stride, weights.sharpness[0] * clamped_exp(load(limits + n * stride)));
+    store(limits + n * stride, weights.sharpness[0] * clamped_exp(breaking));
+    store(limits + (n + 1) * stride, weights.sharpness[0] * clamped_exp(reflecting));
   }
 }
 
@@ -99,6 +108,10 @@ struct Path {
   const float* fastest;  // that no layer up to this one reflects, plus a half
   float reflection_sharpness;
 };
+
+GWB_INLINE bool may_reflect(const Path& path, float lead) {
+  return (path.fastest[0] - lead) * path.reflection_sharpness < 0.5f;
+}
 
 // Carries kCount vectors of waves up, and adds what each layer takes to its vector in `deposits`.
 template <int kCount, bool kMayReflect>
@@ -150,10 +163,27 @@ GWB_INLINE void carry_waves(const Path& path, const Waves& waves, int first, flo
 template <int kCount>
 GWB_INLINE void carry_waves(const Path& path, const Waves& waves, int first, float* deposits) {
   const float lead = waves.lead[min(first + kCount * kFloats, waves.count) - 1];
-  if ((path.fastest[0] - lead) * path.reflection_sharpness >= 0.5f) {
-    carry_waves<kCount, false>(path, waves, first, deposits);
-  } else {
+  if (may_reflect(path, lead)) {
     carry_waves<kCount, true>(path, waves, first, deposits);
+  } else {
+    carry_waves<kCount, false>(path, waves, first, deposits);
+  }
+}
+
+// Sets `fastest` as a Path needs it. Where no wave reflects, which is usual, that is its first
+// value.
+GWB_INLINE void limit_speeds(const Path& path, const float* reflecting, const Waves& waves,
+                             float* fastest) {
+  Floats least = all(__builtin_inff());
+  for (int k = 0; k <= path.source; k += kFloats) {
+    const Floats limit = load(path.wind + k) + load(reflecting + k) + 0.5f;
+    least = first_lanes(path.source + 1 - k) ? min(limit, least) : least;
+  }
+  fastest[0] = over_lanes(least, [](auto a, auto b) { return a < b ? a : b; });
+  if (waves.count == 0 || !may_reflect(path, waves.lead[waves.count - 1])) return;
+  float so_far = __builtin_inff();
+  for (int k = path.source; k >= 0; --k) {
+    fastest[k] = so_far = min(path.wind[k] + reflecting[k] + 0.5f, so_far);
   }
 }
 
@@ -182,7 +212,7 @@ void flux_drag(const FluxWeights& weights, const FluxColumn& column, float* cons
   }
 
   for (int c = 0; c < 2; ++c) {
-    for (int k = 0; k < source; ++k) store(deposits + k * kFloats, Floats{});
+    for (int k = 0; k < padded(source); ++k) store(deposits + k * kFloats, Floats{});
     const int slower = count_below(weights.speeds[0], weights.waves, column.source_wind[c]);
     Floats launched{};
     for (int direction = 0; direction < 2; ++direction) {
@@ -196,20 +226,17 @@ void flux_drag(const FluxWeights& weights, const FluxColumn& column, float* cons
       }
       for (int band = 0; band < weights.bands; ++band) {
         const float *breaking = limits + 2 * band * stride, *reflecting = breaking + stride;
-        float least = __builtin_inff();
-        for (int k = source; k >= 0; --k) {
-          fastest[k] = least = min(wind[k] + reflecting[k] + 0.5f, least);
-        }
         const Path path{source, wind, breaking, fastest,
                         weights.sharpness[1] / weights.sharpness[0]};
+        limit_speeds(path, reflecting, waves, fastest);
         for (int first = 0; first < waves.count; first += kWavesTogether) {
           carry_waves<kWavesTogether / kFloats>(path, waves, first, deposits);
         }
       }
     }
     const float scale = column.stress / (float(weights.bands) * sum_of_lanes(launched));
-    for (int k = 0; k < source; ++k) {
-      drag[c][k] = sum_of_lanes(load(deposits + k * kFloats)) * scale * per_mass[k];
+    for (int k = 0; k < source; k += kFloats) {
+      store(drag[c] + k, sums_of_vectors(deposits + k * kFloats) * scale * load(per_mass + k));
     }
   }
 }

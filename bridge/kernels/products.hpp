@@ -143,7 +143,7 @@ void multiply_folded(const Product& product, const float* const* in, float* cons
     }
     GWB_UNROLL
     for (int row = 0; row < kHeight; ++row) {
-      const Floats x = add_neighbours(sums[row]);
+      const Floats x = add_neighbours(sums[row], Floats{});
       store_first(out[row] + first, product.rectified ? max(Floats{}, x) : x,
                   product.width - first);
     }

@@ -112,16 +112,16 @@ GWB_INLINE Neighbours gather_neighbours(const float* table, Ints index) {
   return {Floats((even & kLower) | odd << 32), Floats(even >> 32 | (odd & ~kLower))};
 }
 
-// Lane n of the lower half is the sum of lanes 2n and 2n + 1.
-GWB_INLINE Floats add_neighbours(Floats x) {
+// The sums of lanes 2n and 2n + 1: those of `a` in the lower half, and those of `b` in the upper.
+GWB_INLINE Floats add_neighbours(Floats a, Floats b) {
 #if defined(__AVX512F__)
-  const Ints even{0, 2, 4, 6, 8, 10, 12, 14};
-  const Floats swapped = _mm512_maskz_permute_ps(0xFFFF, x, 0xB1);
-  return _mm512_maskz_permutexvar_ps(0xFFFF, __m512i(even), x + swapped);
+  const Ints even{0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};
+  return _mm512_permutex2var_ps(a, __m512i(even), b) +
+         _mm512_permutex2var_ps(a, __m512i(even + 1), b);
+#elif defined(__AVX2__)
+  return Floats(_mm256_permute4x64_pd(__m256d(_mm256_hadd_ps(a, b)), 0xD8));
 #else
-  Floats sums{};
-  for (int lane = 0; lane < kFloats / 2; ++lane) sums[lane] = x[2 * lane] + x[2 * lane + 1];
-  return sums;
+  return Floats{a[0], a[2], b[0], b[2]} + Floats{a[1], a[3], b[1], b[3]};
 #endif
 }
 
