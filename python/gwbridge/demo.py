@@ -10,9 +10,9 @@ from gwbridge import coupling, qbo
 from gwbridge.columns import build_columns
 from gwbridge.columns.dataset import sample_path
 from gwbridge.emulator.training import train
-from gwbridge.errors import GwbridgeError
 from gwbridge.figures import check_figure_path, save_figure
 from gwbridge.files import PathLike
+from gwbridge.outputs import check_output_folder
 from gwbridge.progress import stderr
 from gwbridge.qbo.plots import colour_limit
 from gwbridge.qbo.summary import with_error
@@ -63,14 +63,10 @@ def demo(out: PathLike, *, seed: int = 1, years: int = 40, steps: int = 2000) ->
 
 
 def _check_folder(out: Path) -> None:
-    if out.exists() and not out.is_dir():
-        raise GwbridgeError(f"{out} is a file. Name a new folder for the demo.")
-    entries = out.iterdir() if out.exists() else ()
-    names = {entry.name for entry in entries if not entry.name.startswith(".")}
-    if names and (
-        not (out / "control" / "run.json").exists() or not all(map(_OWN.fullmatch, names))
-    ):
-        raise GwbridgeError(f"{out} holds files that are not a demo's. Choose a new folder.")
+    has_control = (out / "control" / "run.json").exists()
+    check_output_folder(
+        out, "a demo", lambda names: has_control and all(map(_OWN.fullmatch, names))
+    )
     check_figure_path(out / "qbo.png")
 
 

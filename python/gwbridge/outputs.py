@@ -51,6 +51,19 @@ class OutputKind:
             return False
 
 
+def check_output_folder(folder: Path, owner: str, is_owners: Callable[[set[str]], bool]) -> None:
+    """Refuse a folder that holds other work than that of `owner`, such as "a demo".
+
+    `is_owners` judges by the names in a folder that is not empty. Hidden files do not count.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise GwbridgeError(f"{folder} is a file. Choose a new folder for {owner}.")
+    entries = folder.iterdir() if folder.exists() else ()
+    names = {entry.name for entry in entries if not entry.name.startswith(".")}
+    if names and not is_owners(names):
+        raise GwbridgeError(f"{folder} holds files that are not {owner}'s. Choose a new folder.")
+
+
 def first_bytes(path: Path, count: int) -> bytes:
     with path.open("rb") as file:
         return file.read(count)

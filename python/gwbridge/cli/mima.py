@@ -34,5 +34,5 @@ def shrink(
         print(f"Left out, since they are on the template's grid: {', '.join(result.left_out)}")
     print(
         f"{out} is a 60-degree sector with one zonal wave, at perpetual equinox. Its QBO is not "
-        "that of the full model. Leave out its first four years, while the ocean settles."
+        "that of the full model. Leave out its first five years, while the ocean settles."
     )

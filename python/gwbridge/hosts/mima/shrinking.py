@@ -7,7 +7,7 @@ from typing import Any
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike, write_whole
 from gwbridge.namelist import Namelist
-from gwbridge.outputs import first_bytes
+from gwbridge.outputs import check_output_folder, first_bytes
 
 _TITLE = "Small MiMA: a 60-degree sector with zonal waves 0 and 6, not a full model"
 _DIAG_TABLE = f""""{_TITLE}"
@@ -34,7 +34,7 @@ _SMALL: Keys = {
         "land_option": "none",
         "roughness_choice": 1,  # the others need a land mask
         "do_warmpool": False,
-        # J/m2/K, or 5 m of water, which settles within four years. The stock ocean takes decades.
+        # J/m2/K, or 5 m of water, which settles within five years. The stock ocean takes decades.
         "heat_capacity": 2e7,
         "trop_capacity": 2e7,
     },
@@ -102,9 +102,6 @@ def _is_a_state(path: Path) -> bool:
 def _check_folder(out: Path, template: Path) -> None:
     if out.resolve() == template.resolve():
         raise GwbridgeError(f"{out} is the template. Choose a new folder for the small MiMA.")
-    if out.exists() and not out.is_dir():
-        raise GwbridgeError(f"{out} is a file. Choose a new folder for the small MiMA.")
     table = out / "diag_table"
-    is_ours = table.is_file() and _TITLE.encode() in first_bytes(table, 200)
-    if out.exists() and any(out.iterdir()) and not is_ours:
-        raise GwbridgeError(f"{out} holds files that are not a small MiMA's. Choose a new folder.")
+    is_marked = table.is_file() and _TITLE.encode() in first_bytes(table, 200)
+    check_output_folder(out, "a small MiMA", lambda _: is_marked)
