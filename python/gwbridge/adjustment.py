@@ -24,6 +24,7 @@ from gwbridge.emulator.training.network_choice import choose_networks
 from gwbridge.emulator.training.starting_point import resolve_options
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
+from gwbridge.namelist.bridge_group import GROUP
 from gwbridge.progress import stderr
 from gwbridge.quantities import PREF_PER_PFULL
 from gwbridge.records import Format
@@ -86,7 +87,7 @@ def run_adjusted(
 
 def _with_needed_keys(given: switching.Overrides) -> switching.Overrides:
     """The caller's come last, so that a contrary one takes effect and is then refused."""
-    needed = {f"{switching.GROUP}.{key}": value for key, value in _NEEDED_KEYS.items()}
+    needed = {f"{GROUP}.{key}": value for key, value in _NEEDED_KEYS.items()}
     if isinstance(given, Mapping):
         return {**needed, **given}
     texts = [given] if isinstance(given, str) else given
@@ -104,14 +105,14 @@ class _Adjuster:
         """Refuse now what the first retraining would refuse after a segment of days."""
         namelist = setup.model.namelist
         for key, value in _NEEDED_KEYS.items():
-            if str(namelist.get(switching.GROUP, key)).lower() != str(value).lower():
+            if str(namelist.get(GROUP, key)).lower() != str(value).lower():
                 raise GwbridgeError(f"Adjustment sets {key} in gwbridge_nml itself. Leave it out.")
-        if Path(str(namelist.get(switching.GROUP, "record_prefix") or "")).parent != Path():
+        if Path(str(namelist.get(GROUP, "record_prefix") or "")).parent != Path():
             raise GwbridgeError(
                 "Adjustment looks for recordings in each segment's own folder. "
                 "Take the folder out of record_prefix."
             )
-        if namelist.get(switching.GROUP, "allow_other_settings"):
+        if namelist.get(GROUP, "allow_other_settings"):
             raise GwbridgeError(
                 "Adjustment mixes the run's drag with that of the old data, so both need the same "
                 "AD99 settings. Take allow_other_settings out of gwbridge_nml."

@@ -35,6 +35,21 @@ def test_the_small_model_keeps_the_levels_the_drag_and_the_boundary_data(templat
     assert b"not a full model" in small["diag_table"].splitlines()[0]
 
 
+@pytest.mark.parametrize(
+    ("group", "scheme"),
+    [
+        ("", "ad99"),
+        ("&gwbridge_nml scheme = 'HOST' /", "ad99"),
+        ("&gwbridge_nml scheme = 'emulator', emulator = 'mima-flux' /", "emulator"),
+    ],
+)
+def test_the_bridges_ad99_replaces_only_mimas_own(template, tmp_path, group, scheme):
+    with (template / "input.nml").open("a") as namelist:
+        print(f"\n{group}", file=namelist)
+    small = shrink(template, tmp_path / "small").folder
+    assert f90nml.read(small / "input.nml")["gwbridge_nml"]["scheme"] == scheme
+
+
 def test_public_namelists_lose_their_land_and_keep_their_drag(outside_data, tmp_path):
     for path in sorted(outside_data("namelists").glob("*.nml")):
         small = Namelist.read(shrink(path, tmp_path / path.stem).folder / "input.nml")

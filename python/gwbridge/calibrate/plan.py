@@ -12,8 +12,8 @@ from gwbridge.calibrate.space import Space
 from gwbridge.calibrate.target import Target
 from gwbridge.calibrate.trials import Measuring, Trial, changes_for
 from gwbridge.coupling.run_setup import Setup
-from gwbridge.coupling.switching import GROUP, scheme_of
 from gwbridge.errors import GwbridgeError, suggestion
+from gwbridge.namelist.bridge_group import GROUP, scheme_of
 from gwbridge.sets.inputs import Snapshot
 from gwbridge.sets.integrations import Integrating, Integration, checked, model_files, with_changes
 from gwbridge.sets.weather import SEED_KEY, has_seeded_weather

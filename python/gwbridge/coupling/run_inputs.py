@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from gwbridge.coupling.switching import GROUP
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 from gwbridge.namelist import Namelist
+from gwbridge.namelist.bridge_group import GROUP
 
 _RESTART_NAME = re.compile(r"\.res(\.|$)")
 

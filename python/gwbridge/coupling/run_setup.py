@@ -11,6 +11,7 @@ from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike
 from gwbridge.hosts import HOSTS, Host, column_model, host_of
 from gwbridge.namelist import Namelist
+from gwbridge.namelist.bridge_group import GROUP, scheme_of
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,14 @@ class Setup:
     @property
     def needs_bridge(self) -> bool:
         namelist = self.model.namelist
-        recording = namelist.get(switching.GROUP, "record_calls")
-        return switching.scheme_of(namelist) != "host" or bool(recording)
+        recording = namelist.get(GROUP, "record_calls")
+        return scheme_of(namelist) != "host" or bool(recording)
 
     def namelist_for(self, days: int, emulator: str | None, *, continues: bool = False) -> Namelist:
         namelist = Namelist(self.model.namelist.text, self.model.namelist.source)
         self.model.set_segment(namelist, days, continues=continues)
         if emulator:
-            namelist.set(switching.GROUP, "emulator", emulator)
+            namelist.set(GROUP, "emulator", emulator)
         return namelist
 
     def segment_namelist(self, number: int, days: int, emulator: str | None) -> Namelist:

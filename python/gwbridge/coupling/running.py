@@ -11,6 +11,7 @@ from gwbridge.coupling.segments import NextSegment, resume_hint
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike, write_whole
 from gwbridge.hosts import Host
+from gwbridge.namelist.bridge_group import scheme_of
 from gwbridge.progress import progress, stderr
 from gwbridge.runs import folder as run_folder
 from gwbridge.runs.folder import Run
@@ -60,7 +61,7 @@ def run(
     wanted = Run(
         folder=Path(out).absolute(),
         model=model.name,
-        scheme=switching.scheme_of(model.namelist),
+        scheme=scheme_of(model.namelist),
         template=str(setup.template) if setup.template else None,
         changes=setup.switched.changes,
         setup_sha256=setup.checksums(),

@@ -18,10 +18,9 @@ from gwbridge.files import PathLike, write_whole
 from gwbridge.hosts import host_of
 from gwbridge.namelist import Namelist
 from gwbridge.namelist import values as namelist_values
+from gwbridge.namelist.bridge_group import GROUP, scheme_of
 from gwbridge.namelist.syntax import normal_key, variable_of
 from gwbridge.quantities import PREF_PER_PFULL
-
-GROUP = "gwbridge_nml"
 
 Overrides = Mapping[str, Any] | Iterable[str]
 """`{"group.key": value}`, or texts `"group.key=value"` as typed on a command line."""
@@ -92,10 +91,6 @@ def edit(
         if namelist.set(group, key, value):
             switched.changes[f"{group}.{key}"] = value
     return switched
-
-
-def scheme_of(namelist: Namelist) -> str:
-    return str(namelist.get(GROUP, "scheme") or "host").strip().lower()
 
 
 def emulator_of(namelist: Namelist, folder: Path) -> Path | None:

@@ -8,9 +8,9 @@ from typing import Any
 
 from gwbridge import qbo
 from gwbridge.binding.handle import Bridge
-from gwbridge.coupling.switching import GROUP, scheme_of
 from gwbridge.errors import GwbridgeError, suggestion
 from gwbridge.files import PathLike
+from gwbridge.namelist.bridge_group import GROUP, scheme_of
 from gwbridge.sets.experiment_emulators import ListedEmulator, read_emulators
 from gwbridge.sets.experiment_plan import CONTROL, Experiment, PlannedRun, folder_name, joined
 from gwbridge.sets.integrations import Integration, checked, with_changes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gwbridge.coupling.switching import GROUP
+from gwbridge.namelist.bridge_group import GROUP
 from gwbridge.sets.cluster import Cluster
 from gwbridge.sets.integrations import Integration, model_files
 from gwbridge.sets.trainings import files_named

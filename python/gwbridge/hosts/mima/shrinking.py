@@ -7,6 +7,7 @@ from typing import Any
 from gwbridge.errors import GwbridgeError
 from gwbridge.files import PathLike, write_whole
 from gwbridge.namelist import Namelist
+from gwbridge.namelist.bridge_group import GROUP, scheme_of
 from gwbridge.outputs import check_output_folder, first_bytes
 
 _TITLE = "Small MiMA: a 60-degree sector with zonal waves 0 and 6, not a full model"
@@ -83,6 +84,10 @@ def shrink(template: PathLike, out: PathLike) -> Shrunk:
         for key, value in keys.items()
         if (table is _SMALL or namelist.get(group, key)) and namelist.set(group, key, value)
     }
+    if scheme_of(namelist) == "host":
+        # The bridge's AD99 gives the same drag, and saves a sixth of this model's time.
+        namelist.set(GROUP, "scheme", "ad99")
+        changes[f"{GROUP}.scheme"] = "ad99"
     inputs = sorted(path for path in (source.parent / "INPUT").glob("*") if path.is_file())
     left_out = [path for path in inputs if _is_a_state(path)]
     tables = [path for name in _TABLES if (path := source.parent / name).exists()]
