@@ -103,7 +103,7 @@ def test_a_calibration_repeats_its_failed_runs_and_keeps_to_its_model(calibrate,
 def test_a_target_that_no_setting_reaches_is_reported(calibrate):
     outcome = calibrate(*QUICK, *ONE_KEY, "--amplitude", "90+-1", "--wave-size", 6)
     assert "No setting in these ranges reaches the target" in outcome.out
-    assert "The best Bt_eq is at an end of its range" in outcome.out
+    assert "The posterior peaks at an end of the range of Bt_eq" in outcome.out
 
 
 def test_ranges_without_a_qbo_give_no_best_setting(calibrate, tmp_path):

@@ -163,3 +163,14 @@ def test_a_whole_number_key_gives_each_value_an_equal_share():
     values = [space.settings(np.array([place]))["nk"] for place in (0, 0.33, 0.34, 0.66, 0.67, 1)]
     assert values == [1, 1, 2, 2, 3, 3]
     assert all(isinstance(value, int) for value in values)
+
+
+def test_the_values_nearest_a_goal_out_of_reach_are_by_the_nearest_run(random):
+    """Four runs of the small MiMA, which all fall short of the observed QBO."""
+    points = np.array([[0.30, 0.87], [0.63, 0.06], [0.12, 0.32], [0.76, 0.58]])
+    figures = np.array([[19.9, 19.1], [23.8, 18.2], [22.7, 17.4], [20.0, 18.8]])
+    evidence = Evidence(points, figures, 0 * figures + 0.3, np.zeros(4, bool))
+    observed = Goal(np.array([27.92, 22.90]), np.array([0.86, 0.52]))
+    likelihood = Likelihood(evidence, observed)
+    # The second run is 10.2 standard errors away, and the others are more than 11.8.
+    assert np.linalg.norm(likelihood.nearest(random) - points[1]) < 0.2

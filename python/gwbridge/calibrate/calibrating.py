@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gwbridge.calibrate import plots, surrogate_plots
-from gwbridge.calibrate.evidence import Simulate
+from gwbridge.calibrate.evidence import Goal, Simulate
 from gwbridge.calibrate.history_matching import (
     CAUTION,
     Matching,
@@ -17,7 +17,7 @@ from gwbridge.calibrate.history_matching import (
 )
 from gwbridge.calibrate.kalman import Inversion, invert
 from gwbridge.calibrate.plan import HISTORY_MATCHING, Plan, make_plan
-from gwbridge.calibrate.posterior import Likelihood
+from gwbridge.calibrate.posterior import Likelihood, Posterior
 from gwbridge.calibrate.result import Calibration
 from gwbridge.calibrate.result_files import check_result_files, write_result_files
 from gwbridge.calibrate.space import DEFAULT_RANGES, Ranges, Space
@@ -134,8 +134,12 @@ def _concluded(
         return result, figures
 
     random, likelihood = np.random.default_rng(plan.seed), Likelihood(evidence, goal)
-    best = likelihood.mode(random)
-    result = _with_posterior(result, plan, course, likelihood, best, random)
+    mode, posterior = likelihood.mode(random), likelihood.sample(random)
+    status = _status(goal, course, likelihood.surrogate, mode, random)
+    best = likelihood.nearest(random) if status == "unreachable" else mode
+    warnings = (*result.warnings, *_about_fit(space, mode, posterior.effective_samples))
+    result = replace(result, status=status, warnings=warnings)
+    result = _with_posterior(result, plan, likelihood, best, posterior)
     assert result.samples is not None
     figures["posterior"] = plots.posterior_figure(space, result.samples, space.settings(best))
 
@@ -154,40 +158,44 @@ def _concluded(
     return replace(result, warnings=(*result.warnings, *_about_surrogate(check))), figures
 
 
-def _with_posterior(
-    result: Calibration,
-    plan: Plan,
+def _status(
+    goal: Goal,
     course: Matching | Inversion,
-    likelihood: Likelihood,
-    best: np.ndarray,
+    surrogate: Surrogate,
+    mode: np.ndarray,
     random: np.random.Generator,
-) -> Calibration:
-    space, goal, posterior = plan.space, goal_of(plan.target), likelihood.sample(random)
-    (means,), (variances,) = likelihood.surrogate.predict(best[None])
-    misfit = float(goal.misfit(means, variances))
+) -> str:
+    (means,), (variances,) = surrogate.predict(mode[None])
     # A surrogate that knows nothing would find any target plausible.
-    run_doubt = np.maximum(goal.errors**2, likelihood.surrogate.run_variances)
-    is_known = bool(np.all(variances <= _MOST_DOUBT**2 * run_doubt))
-    status = "met" if misfit <= goal.threshold and is_known else "not_met"
+    run_doubt = np.maximum(goal.errors**2, surrogate.run_variances)
+    is_known = np.all(variances <= _MOST_DOUBT**2 * run_doubt)
+    if goal.misfit(means, variances) <= goal.threshold and is_known:
+        return "met"
     is_empty = isinstance(course, Matching) and course.is_empty
-    if status != "met" and (is_empty or is_out_of_reach(course.evidence, goal, random)):
-        status = "unreachable"
+    if is_empty or is_out_of_reach(course.evidence, goal, random):
+        return "unreachable"
+    return "not_met"
+
+
+def _with_posterior(
+    result: Calibration, plan: Plan, likelihood: Likelihood, best: np.ndarray, posterior: Posterior
+) -> Calibration:
+    space, goal = plan.space, goal_of(plan.target)
+    (means,), (variances,) = likelihood.surrogate.predict(best[None])
     samples = space.values(posterior.samples)
     return replace(
         result,
-        status=status,
         best=space.settings(best),
         predicted={
             "period_months": float(means[0]),
             "period_sd": float(np.sqrt(variances[0])),
             "amplitude_ms": float(means[1]),
             "amplitude_sd": float(np.sqrt(variances[1])),
-            "misfit": misfit,
+            "misfit": float(goal.misfit(means, variances)),
         },
         posterior=dict(zip(space.names, map(_summary, samples.T), strict=True)),
         samples=samples,
         effective_samples=round(posterior.effective_samples),
-        warnings=(*result.warnings, *_about_fit(space, best, posterior.effective_samples)),
     )
 
 
@@ -206,10 +214,10 @@ def _about_runs(trials: tuple[Trial, ...]) -> Iterator[str]:
             )
 
 
-def _about_fit(space: Space, best: np.ndarray, effective_samples: float) -> Iterator[str]:
-    for name, place in zip(space.names, best, strict=True):
+def _about_fit(space: Space, mode: np.ndarray, effective_samples: float) -> Iterator[str]:
+    for name, place in zip(space.names, mode, strict=True):
         if min(place, 1 - place) < _NEAR_AN_END:
-            yield f"The best {name} is at an end of its range. A wider range may do better."
+            yield f"The posterior peaks at an end of the range of {name}. Try a wider one."
     if not effective_samples >= _FEW_SAMPLES:
         yield "The sampler mixed badly, so the posterior is rough. Tune fewer parameters."
 

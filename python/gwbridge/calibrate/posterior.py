@@ -46,11 +46,22 @@ class Likelihood:
         """Minus the logarithm, up to a constant. It is infinite outside the unit cube."""
         means, variances = self.surrogate.predict(points)
         width = np.log(self._goal.errors**2 + variances).sum(axis=1)
-        outside = ((points < 0) | (points > 1)).any(axis=1) | lacks_qbo(points, self._evidence)
-        return np.where(outside, np.inf, (self._goal.misfit(means, variances) + width) / 2)
+        return self._where_allowed(points, (self._goal.misfit(means, variances) + width) / 2)
 
     def mode(self, random: np.random.Generator) -> np.ndarray:
         return lowest_points(self.cost, self._starts(), random)[0]
+
+    def nearest(self, random: np.random.Generator) -> np.ndarray:
+        """The point whose predicted figures are nearest the goal.
+
+        For a goal out of reach, the mode is merely where the surrogate is least certain.
+        """
+
+        def distance(points: np.ndarray) -> np.ndarray:
+            means, _ = self.surrogate.predict(points)
+            return self._where_allowed(points, self._goal.misfit(means))
+
+        return lowest_points(distance, self._starts(), random)[0]
 
     def sample(self, random: np.random.Generator) -> Posterior:
         emcee = import_extra("emcee", "sets")
@@ -70,6 +81,10 @@ class Likelihood:
         sampler.run_mcmc(emcee.State(starts[drawn], random_state=seeded), steps)
         chain = sampler.get_chain(discard=steps // 4)
         return Posterior(chain[::_THINNING].reshape(-1, dimensions), effective_samples(chain))
+
+    def _where_allowed(self, points: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        outside = ((points < 0) | (points > 1)).any(axis=1) | lacks_qbo(points, self._evidence)
+        return np.where(outside, np.inf, costs)
 
     def _starts(self) -> np.ndarray:
         runs = self._evidence.points[self._evidence.measured]

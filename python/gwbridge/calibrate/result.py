@@ -24,7 +24,8 @@ class Calibration:
         parameters: Each parameter's range.
         each_run: Each run's name, wave, parameter values, status and QBO. Its status is `"qbo"`,
             `"no_qbo"`, `"too_short"` or `"failed"`.
-        best: The posterior's mode. For an unreachable target these are only the nearest values.
+        best: The posterior's mode. For an unreachable target, the values whose predicted QBO is
+            nearest to it.
         predicted: The surrogate's period and amplitude at `best`, their standard deviations, and
             the `misfit` I². No run is made there.
         posterior: For each parameter the `mean`, `sd` and `median`, and the 95 % interval from
