@@ -32,6 +32,7 @@ def test_the_small_model_keeps_the_levels_the_drag_and_the_boundary_data(templat
     assert before["input.nml"].partition(b"-----")[2] in small["input.nml"]
     dynamics = f90nml.reads(small["input.nml"].decode())["spectral_dynamics_nml"]
     assert (dynamics["lon_max"], dynamics["num_levels"], dynamics["exponent"]) == (6, 40, 1.4)
+    assert dynamics["initial_sphum"] == 1.7e-5
     assert b"not a full model" in small["diag_table"].splitlines()[0]
 
 

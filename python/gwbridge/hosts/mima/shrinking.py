@@ -30,6 +30,8 @@ _SMALL: Keys = {
         "num_spherical": 22,
         "triang_trunc": True,
         "topography_option": "flat",
+        # kg/kg, where this stratosphere settles. From the stock 2e-6 it moistens for 30 years.
+        "initial_sphum": 1.7e-5,
     },
     "simple_surface_nml": {
         "land_option": "none",
